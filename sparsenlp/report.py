@@ -1,0 +1,110 @@
+"""The log of a run: header, iteration table and summary.
+
+Every line goes to the logger "sparsenlp", iterations at DEBUG and the rest at INFO. A verbose
+run also shows them on standard output.
+"""
+
+from __future__ import annotations
+
+import logging
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from sparsenlp.display import Display, Role, open_display
+from sparsenlp.result import Result
+
+logger = logging.getLogger("sparsenlp")
+
+# Width and number format of each column.
+COLUMNS = {"nit": (4, ".0f"), "fun": (15, ".8e")}
+OTHER_COLUMN = (8, ".2e")
+LABEL_WIDTH = 13
+
+
+class Log:
+    """Formats a run's lines, and only if somebody reads them."""
+
+    def __init__(self, display: Display | None) -> None:
+        self._display = display
+        self._columns: tuple[str, ...] = ()
+
+    def note(self, text: str) -> None:
+        """Record a line of the header, or a remark in mid-run."""
+        self._emit(text, Role.NOTE, logging.INFO)
+
+    def iteration(self, row: Mapping[str, float]) -> None:
+        """Record a row of the table, under a heading if its columns are new."""
+        if not self._is_read(logging.DEBUG):
+            return
+        if tuple(row) != self._columns:
+            self._columns = tuple(row)
+            self._emit(table_heading(row), Role.HEADING, logging.DEBUG)
+        self._emit(table_row(row), Role.ROW, logging.DEBUG)
+
+    def summary(self, result: Result) -> None:
+        """Record how the run ended, and where its time went."""
+        if not self._is_read(logging.INFO):
+            return
+        verdict = Role.SUCCESS if result.success else Role.FAILURE
+        self._emit(f"{result.status}: {result.message}", verdict, logging.INFO)
+        for label, text in summary_figures(result):
+            self._emit(f"  {label:<{LABEL_WIDTH}}{text}", Role.FIGURE, logging.INFO)
+
+    def _is_read(self, level: int) -> bool:
+        return self._display is not None or logger.isEnabledFor(level)
+
+    def _emit(self, text: str, role: Role, level: int) -> None:
+        logger.log(level, "%s", text)
+        if self._display is not None:
+            self._display.show(text, role)
+
+
+@contextmanager
+def open_log(verbose: bool) -> Iterator[Log]:
+    """Open the log of one run. The terminal is restored however the run ends."""
+    if verbose and sys.stdout is not None:
+        with open_display(sys.stdout) as display:
+            yield Log(display)
+    else:
+        yield Log(None)
+
+
+def table_heading(row: Mapping[str, float]) -> str:
+    """The names of a row's columns, aligned with `table_row`."""
+    return " ".join(name.rjust(_width(name)) for name in row)
+
+
+def table_row(row: Mapping[str, float]) -> str:
+    """A row's values, each as wide as its column."""
+    return " ".join(
+        format(value, COLUMNS.get(name, OTHER_COLUMN)[1]).rjust(_width(name))
+        for name, value in row.items()
+    )
+
+
+def _width(name: str) -> int:
+    return max(len(name), COLUMNS.get(name, OTHER_COLUMN)[0])
+
+
+def summary_figures(result: Result) -> Iterator[tuple[str, str]]:
+    """The labelled lines below the status."""
+    yield "objective", f"{result.fun:.12g}"
+    yield "violation", f"{result.violation:.2e}"
+    yield "optimality", f"{result.optimality:.2e}"
+    yield "iterations", f"{result.nit}"
+    yield "evaluations", f"{result.nfev} function, {result.njev} derivative, {result.nhev} Hessian"
+    if nonzeros := result.stats.get("factor_nonzeros"):
+        yield "factor", f"{nonzeros:,} nonzeros ({result.stats.get('linear_solver')})"
+    if seconds := result.stats.get("seconds"):
+        yield from _time_by_phase(seconds)
+
+
+def _time_by_phase(seconds: Mapping[str, float]) -> Iterator[tuple[str, str]]:
+    total = seconds["total"]
+    yield "time", f"{total:.3f} s"
+    phases = {name: spent for name, spent in seconds.items() if name != "total"}
+    width = max(map(len, phases), default=0)
+    for name, spent in sorted(phases.items(), key=lambda phase: -phase[1]):
+        share = spent / total if total > 0 else 0.0
+        yield "", f"{name:<{width}} {spent:8.3f} s {share:4.0%}"
