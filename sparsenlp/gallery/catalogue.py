@@ -1,0 +1,66 @@
+"""The gallery's problems by name."""
+
+from collections.abc import Callable
+from difflib import get_close_matches
+from numbers import Integral
+from typing import NamedTuple
+
+from sparsenlp.gallery import models
+from sparsenlp.gallery.elliptic import EllipticControl
+from sparsenlp.gallery.grid import Grid
+from sparsenlp.problem import Problem
+
+# By dimension. Each solves in a second or so.
+DEFAULT_SIZE = {2: 100, 3: 16}
+
+
+class Entry(NamedTuple):
+    """A model, the dimension it is posed in, and a line for `sparsenlp list`."""
+
+    model: Callable[[Grid], EllipticControl]
+    dimension: int
+    description: str
+
+
+CATALOGUE = {
+    "cubic2d": Entry(models.cubic, 2, "cubic reaction, bounded source"),
+    "exp2d": Entry(models.exponential, 2, "exponential reaction, bounded source"),
+    "boundary2d": Entry(models.boundary, 2, "Poisson, control on the four edges"),
+    "contact2d": Entry(models.contact, 2, "free source, large active set"),
+    "cubic3d": Entry(models.cubic, 3, "cubic reaction, bounded source"),
+    "boundary3d": Entry(models.boundary, 3, "Poisson, control on the six faces"),
+    "contact3d": Entry(models.contact, 3, "free source, large active set"),
+}
+
+
+def make(name: str, size: int | None = None) -> Problem:
+    """Build a gallery problem.
+
+    Args:
+        name: cubic2d, exp2d, boundary2d, contact2d, cubic3d, boundary3d or contact3d.
+        size: Interior grid points a side; by default 100 in 2-D and 16 in 3-D.
+    """
+    return make_model(name, size).as_problem(name)
+
+
+def make_model(name: str, size: int | None = None) -> EllipticControl:
+    """Build the model behind a gallery problem, which also knows its grid."""
+    if not isinstance(name, str):
+        raise TypeError(f"name must be a string such as 'cubic2d', not {name!r}")
+    if name not in CATALOGUE:
+        raise ValueError(f"unknown gallery problem {name!r}; {suggestion(name)}")
+    entry = CATALOGUE[name]
+    if size is None:
+        size = DEFAULT_SIZE[entry.dimension]
+    if isinstance(size, bool) or not isinstance(size, Integral):
+        raise TypeError(f"size must be an integer (grid points a side), not {size!r}")
+    if size < 1:
+        raise ValueError(f"size must be at least 1 (grid points a side), not {size}")
+    return entry.model(Grid(int(size), entry.dimension))
+
+
+def suggestion(name: str) -> str:
+    """What to tell somebody who asked for `name`, which is not in the gallery."""
+    if nearest := get_close_matches(name.lower(), CATALOGUE, n=1):
+        return f"did you mean {nearest[0]!r}?"
+    return f"the gallery has {', '.join(CATALOGUE)}"

@@ -1,0 +1,76 @@
+"""The data of the gallery's problems.
+
+In 2-D, `cubic`, `exponential` and `boundary` follow the test problems of Maurer and Mittelmann.
+"""
+
+import numpy as np
+
+from sparsenlp.gallery.elliptic import Control, EllipticControl, Reaction, Vector
+from sparsenlp.gallery.grid import Grid
+
+NO_REACTION = Reaction(value=np.zeros_like, slope=np.zeros_like, curvature=np.zeros_like)
+CUBIC_REACTION = Reaction(
+    value=lambda state: state * (state**2 - 1),
+    slope=lambda state: 3 * state**2 - 1,
+    curvature=lambda state: 6 * state,
+)
+EXPONENTIAL_REACTION = Reaction(
+    value=lambda state: -np.exp(state),
+    slope=lambda state: -np.exp(state),
+    curvature=lambda state: -np.exp(state),
+)
+
+
+def cubic(grid: Grid) -> EllipticControl:
+    """Track a bowl with a bounded source, under a ceiling that the state only just reaches."""
+    return EllipticControl(
+        grid,
+        reaction=CUBIC_REACTION,
+        target=1 + 2 * _parabolas(grid).sum(axis=0),
+        ceiling=0.185,
+        control=Control(on_boundary=False, cost=1e-3, start=3.0, lower=1.5, upper=4.5),
+    )
+
+
+def contact(grid: Grid) -> EllipticControl:
+    """Track a bowl with a free source, under a ceiling so low that much of the state rests on it.
+
+    The bowl's bottom is at zero in any dimension.
+    """
+    return EllipticControl(
+        grid,
+        reaction=CUBIC_REACTION,
+        target=grid.dimension / 2 + 2 * _parabolas(grid).sum(axis=0),
+        ceiling=0.06,
+        control=Control(on_boundary=False, cost=1e-3, start=0.0),
+    )
+
+
+def exponential(grid: Grid) -> EllipticControl:
+    """Track a sine wave with a bounded source, against a reaction that feeds on the state."""
+    return EllipticControl(
+        grid,
+        reaction=EXPONENTIAL_REACTION,
+        target=np.sin(2 * np.pi * grid.coordinates()).prod(axis=0),
+        ceiling=0.11,
+        control=Control(on_boundary=False, cost=1e-3, start=0.0, lower=-5.0, upper=5.0),
+    )
+
+
+def boundary(grid: Grid) -> EllipticControl:
+    """Hold a uniformly heated body near a target by choosing the temperature of its surface."""
+    return EllipticControl(
+        grid,
+        reaction=NO_REACTION,
+        source=20.0,
+        target=3 + 5 * _parabolas(grid).prod(axis=0),
+        ceiling=3.5,
+        state_start=3.0,
+        control=Control(on_boundary=True, cost=1e-2, start=5.0, lower=0.0, upper=10.0),
+    )
+
+
+def _parabolas(grid: Grid) -> Vector:
+    """t (t - 1) for each coordinate t of each point."""
+    position = grid.coordinates()
+    return position * (position - 1)
