@@ -1,0 +1,55 @@
+"""Array types, and small operations that every layer needs."""
+
+import copy
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Vector: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.integer]
+Mask: TypeAlias = NDArray[np.bool_]
+Matrix: TypeAlias = sparse.csr_array
+
+EPSILON = float(np.finfo(float).eps)
+
+
+def largest(values: Vector) -> float:
+    """Return the infinity norm: zero for no values, NaN if any is NaN."""
+    return float(max(values.max(), -values.min())) if values.size else 0.0
+
+
+def with_values(matrix: Matrix, values: Vector) -> Matrix:
+    """Return a matrix with new values that shares the index arrays of `matrix`."""
+    twin = copy.copy(matrix)
+    twin.data = values
+    return twin
+
+
+def row_indices(matrix: Matrix) -> Indices:
+    """Return the row of each stored entry."""
+    rows = np.arange(matrix.shape[0], dtype=matrix.indices.dtype)
+    return np.repeat(rows, np.diff(matrix.indptr))
+
+
+def row_maxima(matrix: Matrix) -> Vector:
+    """Return the largest magnitude in each row."""
+    maxima = np.zeros(matrix.shape[0])
+    filled = np.diff(matrix.indptr) > 0
+    maxima[filled] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1][filled])
+    return maxima
+
+
+def same_pattern(one: Matrix, other: Matrix | None) -> bool:
+    """Tell whether two matrices store the same entries; free when they share index arrays."""
+    if other is None or one.shape != other.shape:
+        return False
+    if one.indices is other.indices and one.indptr is other.indptr:
+        return True
+    return np.array_equal(one.indptr, other.indptr) and np.array_equal(one.indices, other.indices)
+
+
+def by_row(factors: Vector, block: Vector) -> Vector:
+    """Scale the rows of a vector, or of a block of columns."""
+    return factors * block if block.ndim == 1 else factors[:, None] * block

@@ -1,0 +1,72 @@
+"""CSR assembly on a fixed pattern: find where each entry goes once, then only write values."""
+
+import numpy as np
+from scipy import sparse
+
+from sparsenlp_kernels.arrays import (
+    Indices,
+    Matrix,
+    Vector,
+    row_indices,
+    same_pattern,
+    with_values,
+)
+
+
+class GrowingPattern:
+    """The union of all entries ever located in a square matrix, with its whole diagonal."""
+
+    def __init__(self, order: int) -> None:
+        self._order = order
+        self._diagonal = np.arange(order, dtype=np.int64) * (order + 1)
+        self._set_keys(self._diagonal)
+
+    def locate(self, *blocks: tuple[Indices, Indices]) -> list[Indices]:
+        """Return the positions of each (rows, columns) block. Growth moves earlier positions."""
+        wanted = [rows.astype(np.int64) * self._order + columns for rows, columns in blocks]
+        keys = np.sort(np.concatenate([self._keys, *wanted]))
+        keys = keys[np.concatenate([[True], keys[1:] != keys[:-1]])]
+        if keys.size > self._keys.size:
+            self._set_keys(keys)
+        return [np.searchsorted(self._keys, block) for block in wanted]
+
+    def _set_keys(self, keys: Indices) -> None:
+        self._keys = keys
+        order = self._order
+        index_type = np.int32 if keys.size < np.iinfo(np.int32).max else np.int64
+        starts = np.searchsorted(keys, np.arange(order + 1, dtype=np.int64) * order)
+        arrays = np.zeros(keys.size), (keys % order).astype(index_type), starts.astype(index_type)
+        self.template = sparse.csr_array(arrays, shape=(order, order))
+
+
+class SaddleAssembler:
+    """Builds the upper triangle of [[H + diag(p), J^T], [J, -diag(q)]].
+
+    The pattern changes only when H or J has an entry that none before it had.
+    """
+
+    def __init__(self, n: int, m: int) -> None:
+        self._n = n
+        self._pattern = GrowingPattern(n + m)
+        self._hessian: Matrix | None = None
+        self._jacobian: Matrix | None = None
+
+    def assemble(self, H: Matrix, J: Matrix, primal: Vector, dual: Vector) -> Matrix:
+        if not (same_pattern(H, self._hessian) and same_pattern(J, self._jacobian)):
+            self._map(H, J)
+        template = self._pattern.template
+        values = np.zeros(template.nnz)
+        values[self._hessian_target] = H.data[self._hessian_source]
+        values[self._jacobian_target] = J.data
+        diagonal = template.indptr[:-1]
+        values[diagonal[: self._n]] += primal
+        values[diagonal[self._n :]] = -dual
+        return with_values(template, values)
+
+    def _map(self, H: Matrix, J: Matrix) -> None:
+        rows = row_indices(H)
+        upper = self._hessian_source = np.flatnonzero(rows <= H.indices)
+        self._hessian_target, self._jacobian_target = self._pattern.locate(
+            (rows[upper], H.indices[upper]), (J.indices, self._n + row_indices(J))
+        )
+        self._hessian, self._jacobian = H, J

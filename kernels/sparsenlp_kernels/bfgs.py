@@ -1,0 +1,67 @@
+"""Limited-memory BFGS in compact form.
+
+Byrd, Nocedal and Schnabel, "Representations of Quasi-Newton Matrices and Their Use in Limited
+Memory Methods", equation (2.17):  B = scale I - W^T N^-1 W,  with W = [scale S; Y].
+"""
+
+import numpy as np
+
+from sparsenlp_kernels.arrays import Vector
+
+DAMPING = 0.2
+SCALE_RANGE = (1e-8, 1e8)
+
+
+class CompactBFGS:
+    """A positive definite matrix built from the last `memory` pairs, in O(memory n) storage."""
+
+    def __init__(self, n: int, memory: int) -> None:
+        self.scale = 1.0
+        self._memory = memory
+        self._steps = np.empty((0, n))
+        self._changes = np.empty((0, n))
+        self._factors: tuple[Vector, Vector] | None = None
+
+    def __len__(self) -> int:
+        return len(self._steps)
+
+    def reset(self) -> None:
+        self._steps, self._changes, self._factors = self._steps[:0], self._changes[:0], None
+
+    def update(self, step: Vector, change: Vector) -> None:
+        """Add a pair, damped as Powell does so that the matrix stays positive definite."""
+        length = float(np.linalg.norm(step))
+        if not 0 < length < np.inf:
+            return
+        step, change = step / length, change / length
+        curvature = float(step @ change)
+        scale = float(np.clip(curvature, *SCALE_RANGE)) if curvature > 0 else self.scale
+        if not len(self):
+            self.scale = scale
+        image = self.multiply(step)
+        expected = float(step @ image)
+        if not 0 < expected < np.inf:
+            self.reset()
+            return
+        if curvature < DAMPING * expected:
+            weight = (1 - DAMPING) * expected / (expected - curvature)
+            change = weight * change + (1 - weight) * image
+        kept = slice(max(0, len(self) + 1 - self._memory), None)
+        self._steps = np.vstack([self._steps[kept], step])
+        self._changes = np.vstack([self._changes[kept], change])
+        self.scale, self._factors = scale, None
+
+    def factors(self) -> tuple[Vector, Vector]:
+        """Return W and N."""
+        if self._factors is None:
+            S, Y = self._steps, self._changes
+            products = S @ Y.T
+            lower = np.tril(products, -1)
+            diagonal = np.diag(np.diag(products))
+            middle = np.block([[self.scale * (S @ S.T), lower], [lower.T, -diagonal]])
+            self._factors = np.vstack([self.scale * S, Y]), middle
+        return self._factors
+
+    def multiply(self, vector: Vector) -> Vector:
+        W, middle = self.factors()
+        return self.scale * vector - np.linalg.solve(middle, W @ vector) @ W

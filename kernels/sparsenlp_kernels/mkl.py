@@ -1,0 +1,142 @@
+"""One handle of MKL's Pardiso, called phase by phase through the library that pypardiso loads."""
+
+import ctypes
+import functools
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from sparsenlp_kernels.arrays import Matrix, Vector
+from sparsenlp_kernels.factorizer import LinearAlgebraError, SingularMatrixError
+
+INDEX_LIMIT = np.iinfo(np.int32).max
+SERIAL_BELOW = 20_000  # entries; on smaller matrices waking the threads costs more than they save
+
+_ERRORS = {
+    -1: "inconsistent input",
+    -2: "not enough memory",
+    -3: "the reordering failed",
+    -4: "a zero pivot",
+    -5: "an internal error",
+    -6: "the preordering failed",
+    -7: "a singular diagonal",
+    -8: "32-bit integer overflow",
+}
+_SINGULAR = (-4, -7)
+
+
+class Phase(IntEnum):
+    ANALYSE = 11
+    FACTORIZE = 22
+    SOLVE = 33
+    RELEASE = -1
+
+
+class Setting(IntEnum):
+    """Positions in `iparm`, counted from zero."""
+
+    EXPLICIT = 0
+    ORDERING = 1
+    PERTURBATION_EXPONENT = 9
+    SCALING = 10
+    TRANSPOSED = 11
+    MATCHING = 12
+    PERTURBED_PIVOTS = 13
+    FACTOR_NONZEROS = 17
+    PIVOTING = 20
+    POSITIVE_EIGENVALUES = 21
+    NEGATIVE_EIGENVALUES = 22
+    ZERO_BASED = 34
+
+
+@functools.cache
+def library() -> Any:
+    """Return MKL's runtime library, or None where it is missing or will not load."""
+    try:
+        import pypardiso  # noqa: PLC0415
+
+        return pypardiso.ps.libmkl
+    except (ImportError, OSError):
+        return None
+
+
+@functools.cache
+def _entry_point() -> Any:
+    # Indexing gives a private function object; pypardiso sets argument types on the shared one.
+    function = library()["pardiso"]
+    function.argtypes = [ctypes.c_void_p] * 16
+    function.restype = None
+    return function
+
+
+class Handle:
+    """Pardiso's memory for one matrix, of one of its matrix types."""
+
+    def __init__(self, matrix_type: int, settings: dict[Setting, int]) -> None:
+        self._in_use = False
+        self._pointers = np.zeros(64, np.intp)
+        self.iparm = np.zeros(64, np.int32)
+        always = {Setting.EXPLICIT: 1, Setting.ZERO_BASED: 1, Setting.FACTOR_NONZEROS: -1}
+        self._settings = always | settings
+        # maxfct and mnum, mtype, phase, n, nrhs, msglvl, error, an unused permutation
+        self._integers = np.array([1, matrix_type, 0, 0, 0, 0, 0, 0], np.int32)
+        self._matrix: tuple[np.ndarray, ...] = ()
+
+    def analyse(self, matrix: Matrix) -> None:
+        if matrix.nnz >= INDEX_LIMIT:
+            raise LinearAlgebraError(f"{matrix.nnz} entries overflow Pardiso's 32-bit indices")
+        self.release()
+        self.iparm[:] = 0
+        self.iparm[list(self._settings)] = list(self._settings.values())
+        self._hold(matrix)
+        self._in_use = True
+        self._call(Phase.ANALYSE)
+
+    def factorize(self, matrix: Matrix) -> None:
+        self._hold(matrix)
+        self._call(Phase.FACTORIZE)
+
+    def solve(self, rhs: Vector) -> Vector:
+        rhs = np.asfortranarray(rhs, float)
+        solution = np.empty_like(rhs)
+        self._call(Phase.SOLVE, rhs, solution)
+        return solution
+
+    def release(self) -> None:
+        if self._in_use:
+            self._in_use = False
+            self._call(Phase.RELEASE)
+            self._pointers[:] = 0
+
+    def __del__(self) -> None:
+        self.release()
+
+    def _hold(self, matrix: Matrix) -> None:
+        """Keep the arrays alive: Pardiso reads them again in later phases."""
+        indices = (np.ascontiguousarray(a, np.int32) for a in (matrix.indptr, matrix.indices))
+        self._matrix = (np.ascontiguousarray(matrix.data, float), *indices)
+        self._addresses = [array.ctypes.data for array in self._matrix]
+        self._integers[3] = matrix.shape[0]
+
+    def _call(self, phase: Phase, rhs: Vector | None = None, out: Vector | None = None) -> None:
+        integers = self._integers
+        integers[2] = phase
+        integers[4] = 1 if rhs is None or rhs.ndim == 1 else rhs.shape[1]
+        first = integers.ctypes.data
+        one, kind, job, order, columns, quiet, error, unused = range(first, first + 32, 4)
+        vectors = [unused if array is None else array.ctypes.data for array in (rhs, out)]
+        limit_threads = library().MKL_Set_Num_Threads_Local
+        previous = limit_threads(1) if self._matrix[0].size < SERIAL_BELOW else None
+        try:
+            _entry_point()(
+                *(self._pointers.ctypes.data, one, one, kind, job, order, *self._addresses),
+                *(unused, columns, self.iparm.ctypes.data, quiet, *vectors, error),
+            )
+        finally:
+            if previous is not None:
+                limit_threads(previous)
+        code = int(integers[6])
+        if code and phase != Phase.RELEASE:
+            failure = SingularMatrixError if code in _SINGULAR else LinearAlgebraError
+            raise failure(f"Pardiso error {code}: {_ERRORS.get(code, 'unknown cause')}")

@@ -1,0 +1,100 @@
+"""Factorisations by SciPy's SuperLU, the portable fallback."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, spilu, splu
+
+from sparsenlp_kernels.arrays import Indices, Matrix, Vector, same_pattern, with_values
+from sparsenlp_kernels.factorizer import SingularMatrixError
+from sparsenlp_kernels.stopwatch import Stopwatch
+
+DENSE_ROW_FACTOR = 10  # a row is dense beyond this many times the root of the order, as in AMD
+STATIC_SHIFT = 1e-10
+CAREFUL_THRESHOLD = 0.01
+_DIAGONAL_PIVOTS = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+
+
+class SuperLUSymmetric:
+    """L U with static diagonal pivots, which is L D L^T: the signs of D are the inertia.
+
+    Such pivots exist in any order for a quasi-definite matrix (Vanderbei, "Symmetric
+    Quasidefinite Matrices"), so each diagonal entry is moved a little away from zero, and
+    refinement removes the change. If that is too inaccurate, `take_more_care` adds a second
+    factorisation, with threshold pivoting, for the solves.
+    """
+
+    name = "superlu"
+
+    def __init__(self, stopwatch: Stopwatch) -> None:
+        self.nonzeros = 0
+        self._stopwatch = stopwatch
+        self._analysed: Matrix | None = None
+        self._factor: SuperLU | None = None
+        self._wants_care = self._took_care = False
+
+    def factorize(self, upper: Matrix) -> int:
+        if not same_pattern(upper, self._analysed):
+            with self._stopwatch("analysis"):
+                self._analyse(upper)
+        self._took_care, self._wants_care = self._wants_care, False
+        with self._stopwatch("factorization"):
+            self._factor = None
+            values = upper.data.copy()
+            diagonal = upper.indptr[:-1]
+            values[diagonal] += np.copysign(STATIC_SHIFT, values[diagonal])
+            factor = _factor(self._permuted(values), permc_spec="NATURAL", **_DIAGONAL_PIVOTS)
+            if not np.array_equal(factor.perm_r, factor.perm_c):
+                raise SingularMatrixError("SuperLU met a zero on the diagonal")
+            negative = int(np.count_nonzero(factor.U.diagonal() < 0))
+            if self._took_care:
+                factor = _factor(self._permuted(upper.data), diag_pivot_thresh=CAREFUL_THRESHOLD)
+        self._factor, self.nonzeros = factor, factor.nnz
+        return negative
+
+    def solve(self, rhs: Vector) -> Vector:
+        assert self._factor is not None
+        with self._stopwatch("solves"):
+            solution = np.empty_like(rhs)
+            solution[self._order] = self._factor.solve(rhs[self._order])
+            return solution
+
+    def take_more_care(self) -> bool:
+        self._wants_care = not self._took_care
+        return self._wants_care
+
+    def close(self) -> None:
+        self._factor = None
+
+    def _analyse(self, upper: Matrix) -> None:
+        """Order the matrix, and map the entries of its triangle to the permuted whole."""
+        numbered = with_values(upper, np.arange(1.0, upper.nnz + 1))
+        whole = sparse.csr_array(numbered + sparse.triu(numbered, 1).T)
+        self._order = minimum_degree_order(whole)
+        self._template = sparse.csc_array(whole[self._order][:, self._order])
+        self._template.sort_indices()
+        self._source = self._template.data.astype(np.intp) - 1
+        self._analysed = upper
+
+    def _permuted(self, values: Vector) -> sparse.csc_array:
+        return with_values(self._template, values[self._source])
+
+
+def minimum_degree_order(symmetric: Matrix) -> Indices:
+    """Order a symmetric pattern for low fill. Dense rows go last: they make SuperLU's slow."""
+    degree = np.diff(symmetric.indptr)
+    is_dense = degree > DENSE_ROW_FACTOR * np.sqrt(degree.size)
+    kept = np.flatnonzero(~is_dense)
+    if kept.size:
+        # SciPy has no ordering on its own, so take that of an incomplete factor that drops all.
+        pattern = with_values(symmetric, np.ones(symmetric.nnz))[kept][:, kept]
+        dominant = sparse.csc_array(pattern + sparse.diags_array(2.0 * degree[kept] + 1))
+        factor = spilu(dominant, drop_tol=1.0, permc_spec="MMD_AT_PLUS_A", **_DIAGONAL_PIVOTS)
+        kept = kept[np.argsort(factor.perm_c)]
+    return np.concatenate([kept, np.flatnonzero(is_dense)])
+
+
+def _factor(matrix: sparse.csc_array, **settings: object) -> SuperLU:
+    try:
+        return splu(matrix, **settings)
+    except RuntimeError as error:
+        raise SingularMatrixError(f"SuperLU: {error}") from error
