@@ -48,7 +48,7 @@ def write_archive(path: str | os.PathLike[str], archive: Archive) -> None:
 def read_archive(path: str | os.PathLike[str]) -> Archive:
     """Read a whole file, after checking that it is ours and of a version that we know."""
     name = os.fspath(path)
-    with open(path, "rb") as file:
+    with Path(path).open("rb") as file:
         if file.read(len(ZIP_SIGNATURE)) != ZIP_SIGNATURE:
             raise ValueError(f"{name} is not a sparsenlp result: it is not an .npz archive")
         file.seek(0)

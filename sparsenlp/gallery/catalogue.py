@@ -10,26 +10,27 @@ from sparsenlp.gallery.elliptic import EllipticControl
 from sparsenlp.gallery.grid import Grid
 from sparsenlp.problem import Problem
 
-# By dimension. Each solves in a second or so.
+# Grid points a side, by dimension.
 DEFAULT_SIZE = {2: 100, 3: 16}
 
 
 class Entry(NamedTuple):
-    """A model, the dimension it is posed in, and a line for `sparsenlp list`."""
+    """A model, the dimension it is posed in, and what `sparsenlp list` says of it."""
 
     model: Callable[[Grid], EllipticControl]
     dimension: int
+    variables: str
     description: str
 
 
 CATALOGUE = {
-    "cubic2d": Entry(models.cubic, 2, "cubic reaction, bounded source"),
-    "exp2d": Entry(models.exponential, 2, "exponential reaction, bounded source"),
-    "boundary2d": Entry(models.boundary, 2, "Poisson, control on the four edges"),
-    "contact2d": Entry(models.contact, 2, "free source, large active set"),
-    "cubic3d": Entry(models.cubic, 3, "cubic reaction, bounded source"),
-    "boundary3d": Entry(models.boundary, 3, "Poisson, control on the six faces"),
-    "contact3d": Entry(models.contact, 3, "free source, large active set"),
+    "cubic2d": Entry(models.cubic, 2, "2 N^2", "cubic reaction, bounded source"),
+    "exp2d": Entry(models.exponential, 2, "2 N^2", "exponential reaction, bounded source"),
+    "boundary2d": Entry(models.boundary, 2, "N^2 + 4 N", "Poisson, control on the four edges"),
+    "contact2d": Entry(models.contact, 2, "2 N^2", "free source, large active set"),
+    "cubic3d": Entry(models.cubic, 3, "2 N^3", "cubic reaction, bounded source"),
+    "boundary3d": Entry(models.boundary, 3, "N^3 + 6 N^2", "Poisson, control on the six faces"),
+    "contact3d": Entry(models.contact, 3, "2 N^3", "free source, large active set"),
 }
 
 
