@@ -1,0 +1,1 @@
+"""Benchmarks too long for the tests. Run one as `python -m large_benchmarks.NAME`."""
