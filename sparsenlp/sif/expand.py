@@ -1,0 +1,46 @@
+"""Run the data part of a file."""
+
+from collections.abc import Mapping
+
+from sparsenlp.sif.cards import Card, Part
+from sparsenlp.sif.errors import SifError
+from sparsenlp.sif.linear_cards import LinearCards
+from sparsenlp.sif.loops import Compiler, Runner
+from sparsenlp.sif.model import Model
+from sparsenlp.sif.nonlinear_cards import NonlinearCards
+from sparsenlp.sif.parameters import Parameters, Step, check_overrides
+from sparsenlp.sif.vector_cards import VectorCards
+
+
+def before_sections(card: Card) -> list[Step]:
+    if card.code:
+        raise SifError(f"only parameters can be set before the first section, not {card.code!r}")
+    return []
+
+
+def expand(part: Part, overrides: Mapping[str, object]) -> Model:
+    cards = (card for section in part.sections for card in section.cards)
+    model, parameters = Model(), Parameters(check_overrides(overrides, cards))
+    linear = LinearCards(model, parameters)
+    vectors = VectorCards(model, parameters)
+    nonlinear = NonlinearCards(model, parameters)
+    compilers: dict[str, Compiler] = {
+        "": before_sections,
+        "GROUPS": linear.groups,
+        "VARIABLES": linear.variables,
+        "CONSTANTS": vectors.constants,
+        "RANGES": vectors.ranges,
+        "BOUNDS": vectors.bounds,
+        "START POINT": vectors.start,
+        "QUADRATIC": linear.quadratic,
+        "ELEMENT TYPE": nonlinear.element_types,
+        "ELEMENT USES": nonlinear.element_uses,
+        "GROUP TYPE": nonlinear.group_types,
+        "GROUP USES": nonlinear.group_uses,
+        "OBJECT BOUND": lambda card: [],  # what is known of the optimum is no part of the problem
+    }
+    for section in part.sections:
+        Runner(parameters, compilers[section.keyword]).run(section.cards)
+    if not model.variables:
+        raise SifError("the problem has no variables")
+    return model

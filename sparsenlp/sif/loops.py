@@ -1,0 +1,98 @@
+"""Run the cards of one data section, with their parameter assignments and DO loops."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+from sparsenlp.sif.cards import Card
+from sparsenlp.sif.errors import SifError
+from sparsenlp.sif.parameters import ASSIGNMENT_CODES, Parameters, Step
+
+Compiler = Callable[[Card], list[Step]]
+
+
+def located(error: ValueError | ArithmeticError, line: int) -> SifError:
+    if isinstance(error, SifError):
+        return error.at(line)
+    return SifError(f"cannot compute the parameter: {error}", line)
+
+
+@dataclass
+class Loop:
+    card: Card
+    integers: dict[str, int]
+    increment: str | None = None
+    body: list[Step] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+
+    def values(self) -> range:
+        first, last = self.integers[self.card.name3], self.integers[self.card.name5]
+        increment = 1 if self.increment is None else self.integers[self.increment]
+        if increment == 0:
+            raise SifError("the loop's increment is zero")
+        return range(first, last + (1 if increment > 0 else -1), increment)
+
+    def run(self) -> None:
+        integers, index, body = self.integers, self.card.name2, self.body
+        for value in self.values():
+            integers[index] = value
+            try:
+                for step in body:
+                    step()
+            except (ValueError, ArithmeticError) as error:
+                raise located(error, self.lines[body.index(step)]) from None
+
+
+class Runner:
+    """Runs a card at once, or keeps it for the loop that it stands in."""
+
+    def __init__(self, parameters: Parameters, compile_card: Compiler) -> None:
+        self.parameters = parameters
+        self.compile_card = compile_card
+        self.loops: list[Loop] = []
+
+    def run(self, cards: Iterable[Card]) -> None:
+        for card in cards:
+            try:
+                self.take(card)
+            except (ValueError, ArithmeticError) as error:
+                raise located(error, card.line) from None
+        if self.loops:
+            raise SifError("this DO loop has no OD or ND card", self.loops[-1].card.line)
+
+    def take(self, card: Card) -> None:
+        if card.code in ASSIGNMENT_CODES:
+            self.add(self.parameters.assignment(card), card.line)
+        elif card.code == "DO":
+            self.loops.append(Loop(card, self.parameters.integers))
+        elif card.code == "DI":
+            self.loop_over(card.name2).increment = card.name3
+        elif card.code == "OD":
+            # Published files often misname the index here, so it always ends the innermost loop.
+            if self.loops:
+                self.close()
+        elif card.code == "ND":
+            while self.loops:
+                self.close()
+        else:
+            for step in self.compile_card(card):
+                self.add(step, card.line)
+
+    def loop_over(self, index: str) -> Loop:
+        for loop in reversed(self.loops):
+            if loop.card.name2 == index:
+                return loop
+        raise SifError(f"no DO loop over {index!r} is open")
+
+    def close(self) -> None:
+        loop = self.loops.pop()
+        try:
+            self.add(loop.run, loop.card.line)
+        except SifError as error:
+            raise error.at(loop.card.line) from None
+
+    def add(self, step: Step, line: int) -> None:
+        if self.loops:
+            self.loops[-1].body.append(step)
+            self.loops[-1].lines.append(line)
+        else:
+            step()

@@ -1,0 +1,47 @@
+"""Fixed sparsity patterns, and the index arithmetic that fills them."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import sparse
+
+from sparsenlp.sif.model import Floats, Indices
+
+
+def join(arrays: Iterable[np.ndarray], dtype: type = np.intp) -> np.ndarray:
+    return np.concatenate([np.empty(0, dtype), *arrays], dtype=dtype)
+
+
+def ragged_ranges(starts: Indices, counts: Indices) -> Indices:
+    """Concatenate range(start, start + count) for each start and count."""
+    return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+
+
+def sum_at(positions: Indices, values: Floats, size: int) -> Floats:
+    return np.bincount(positions, values, size).astype(float, copy=False)
+
+
+class Pattern:
+    """The places of a CSR matrix's stored entries: sorted, and each one once."""
+
+    def __init__(self, rows: Indices, columns: Indices, shape: tuple[int, int]) -> None:
+        self.shape = shape
+        keys = np.sort(self.key(rows, columns))
+        self.keys = keys[np.diff(keys, prepend=-1) != 0]
+        self.size = len(self.keys)
+        self.rows, self.columns = np.divmod(self.keys, shape[1])
+        self.indices = self.columns.astype(np.int32)
+        self.indptr = np.searchsorted(self.rows, np.arange(shape[0] + 1)).astype(np.int32)
+
+    def key(self, rows: Indices, columns: Indices) -> Indices:
+        return rows.astype(np.intp, copy=False) * self.shape[1] + columns
+
+    def find(self, rows: Indices, columns: Indices) -> Indices:
+        """Return the positions of entries that the pattern holds."""
+        return np.searchsorted(self.keys, self.key(rows, columns))
+
+    def matrix(self, values: Floats) -> sparse.csr_array:
+        """Wrap values. The indices are copies, so the caller may change the matrix in place."""
+        matrix = sparse.csr_array((values, self.indices.copy(), self.indptr.copy()), self.shape)
+        matrix.has_canonical_format = True
+        return matrix

@@ -1,0 +1,75 @@
+"""From a SIF file to a Problem."""
+
+import os
+import warnings
+
+import numpy as np
+
+from sparsenlp.problem import Problem
+from sparsenlp.sif.cards import DATA_PART, ELEMENT_PART, GROUP_PART, split_parts
+from sparsenlp.sif.errors import SifError
+from sparsenlp.sif.evaluator import Evaluator
+from sparsenlp.sif.expand import expand
+from sparsenlp.sif.formulas import Library
+from sparsenlp.sif.model import Floats, Model
+from sparsenlp.sif.source import locate, read_lines
+
+
+def group_bounds(model: Model) -> tuple[Floats, Floats]:
+    """Return the interval that each group must lie in, were it a constraint."""
+    kinds = np.array(model.group_kinds, dtype=str)
+    widths = np.abs(model.ranges.dense(len(kinds)))
+    lower, upper = np.where(kinds == "L", -widths, 0.0), np.where(kinds == "G", widths, 0.0)
+    for group, width in model.ranges.entries.items():
+        if model.group_kinds[group] == "E":  # as in MPS, the sign picks the side that opens
+            lower[group], upper[group] = min(width, 0.0), max(width, 0.0)
+    return lower, upper
+
+
+class SifProblem(Problem):
+    """A problem read from a SIF file, with variables and constraints in the file's order."""
+
+    def __init__(self, name: str, model: Model, evaluator: Evaluator) -> None:
+        n, rows = evaluator.n, evaluator.constraint_groups
+        lower, upper = group_bounds(model)
+        super().__init__(
+            evaluator.objective,
+            model.start.dense(n),
+            gradient=evaluator.gradient,
+            bounds=(model.lower.dense(n), model.upper.dense(n)),
+            constraints=evaluator.constraints if evaluator.m else None,
+            jacobian=evaluator.jacobian if evaluator.m else None,
+            constraint_bounds=(lower[rows], upper[rows]) if evaluator.m else (0, 0),
+            hessian=evaluator.hessian,
+        )
+        group_names = list(model.groups.numbers)
+        self.name = name
+        self.variable_names = list(model.variables)
+        self.constraint_names = [group_names[row] for row in rows.tolist()]
+
+
+def read_sif(path_or_name: str | os.PathLike[str], /, **parameters: float) -> Problem:
+    """Read a problem in SIF, the format of the CUTEst collection.
+
+    `path_or_name` is a path, or the name of a file in the folder $MASTSIF. Keyword arguments
+    replace the values that the file marks with $-PARAMETER, as in `read_sif("BRATU2D", P=300)`.
+
+    Raises FileNotFoundError if there is no such file. Any other fault is a ValueError that gives
+    the file, the line and the cause.
+    """
+    path = locate(path_or_name)
+    try:
+        parts = split_parts(read_lines(path))
+        libraries = Library(parts[ELEMENT_PART]), Library(parts[GROUP_PART])
+        model = expand(parts[DATA_PART], parameters)
+        evaluator = Evaluator(model, *libraries)
+        try:
+            problem = SifProblem(parts[DATA_PART].name or path.stem, model, evaluator)
+        except ValueError as error:  # such as bounds that cross
+            raise SifError(str(error)) from None
+    except SifError as error:
+        error.path = str(path)
+        raise
+    if model.has_integer_variables:
+        warnings.warn(f"{path}: integer variables are read as continuous ones", stacklevel=2)
+    return problem
