@@ -49,7 +49,7 @@ def entry_positions(matrix: Any) -> Indices:
         major = np.repeat(np.arange(matrix.indptr.size - 1), np.diff(matrix.indptr))
         by_row = matrix.format == "csr"
         rows, columns = (major, matrix.indices) if by_row else (matrix.indices, major)
-    return np.ravel_multi_index((rows, columns), matrix.shape)  # type: ignore[return-value]
+    return np.asarray(np.ravel_multi_index((rows, columns), matrix.shape))
 
 
 def _index_arrays(matrix: Any) -> tuple[Indices, Indices]:
@@ -68,7 +68,7 @@ class _Mirror:
         own, image = np.divmod(both.data, base)
         is_whole = both.nnz == given.size
         self.pattern = given if is_whole else Pattern(entry_positions(both), shape)
-        self._source = None if is_whole else np.where(own > 0, own, image) - 1
+        self._source = None if is_whole else np.where(own > 0, own - 1, image - 1)
         pairs = np.flatnonzero((image > 0) & (own > image))
         self._lower, self._upper = own[pairs] - 1, image[pairs] - 1
 
