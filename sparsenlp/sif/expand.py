@@ -13,7 +13,8 @@ from sparsenlp.sif.vector_cards import VectorCards
 
 
 def before_sections(card: Card) -> list[Step]:
-    if card.code:
+    """Pass over stray cards, as CUTEst does, unless they hold data that would be lost."""
+    if card.name3 or card.number4:
         raise SifError(f"only parameters can be set before the first section, not {card.code!r}")
     return []
 

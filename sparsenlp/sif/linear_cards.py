@@ -79,6 +79,8 @@ class LinearCards:
 
     def variable_entry(self, card: Card, variable: Index, text: str, value: Number) -> Step:
         model = self.model
+        if f"'{text}'" in (INTEGER, ZERO_ONE) and text not in model.groups.numbers:
+            text = f"'{text}'"  # published files leave out the quotes
         if text in (INTEGER, ZERO_ONE):
             model.has_integer_variables = True
         if text == ZERO_ONE:

@@ -21,6 +21,9 @@ class Vector:
     default: float
     entries: dict[int, float] = field(default_factory=dict)
 
+    def __getitem__(self, index: int) -> float:
+        return self.entries.get(index, self.default)
+
     def dense(self, size: int) -> Floats:
         values = np.full(size, self.default)
         values[list(self.entries)] = list(self.entries.values())

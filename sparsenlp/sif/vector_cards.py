@@ -70,28 +70,28 @@ class VectorCards:
         if kind == "PL":
             return [no_upper]
         if kind == "MI":
-            return [self.if_untouched(card, bound(model.upper, constant(0.0))), no_lower]
+            return [self.if_nonnegative(card, bound(model.upper, constant(0.0))), no_lower]
         value = self.bound_value(card)
         if kind == "LO":
             return [bound(model.lower, value)]
         if kind == "FX":
             return [bound(model.lower, value), bound(model.upper, value)]
-        return [self.if_untouched(card, no_lower, lambda: value() == 0), bound(model.upper, value)]
+        return [self.if_nonnegative(card, no_lower, lambda: value() == 0), bound(model.upper, value)]
 
     def bound_value(self, card: Card) -> Number:
         if card.code[0] == "Z":
             return self.parameters.real(card.name5, True)
         return constant(parse_number(card.number4))
 
-    def if_untouched(self, card: Card, step: Step, when: Callable[[], bool] = lambda: True) -> Step:
-        """The MPS rule: on a variable still in [0, inf), MI and UP 0 both mean (-inf, 0]."""
+    def if_nonnegative(self, card: Card, step: Step, when: Callable[[], bool] = lambda: True) -> Step:
+        """The MPS rule: on a variable now in [0, inf), MI and UP 0 both mean (-inf, 0]."""
         lower, upper = self.model.lower, self.model.upper
         name = self.parameters.name(card.name3, is_indexed(card))
 
         def guarded() -> None:
-            if when() and card.name3 != DEFAULT and (lower.default, upper.default) == (0, math.inf):
+            if when() and card.name3 != DEFAULT:
                 variable = self.model.variables[name()]
-                if variable not in lower.entries and variable not in upper.entries:
+                if lower[variable] == 0 and upper[variable] == math.inf:
                     step()
 
         return guarded
