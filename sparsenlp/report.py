@@ -93,7 +93,7 @@ def summary_figures(result: Result) -> Iterator[tuple[str, str]]:
     yield "violation", f"{result.violation:.2e}"
     yield "optimality", f"{result.optimality:.2e}"
     yield "iterations", f"{result.nit}"
-    yield "evaluations", f"{result.nfev} function, {result.njev} derivative, {result.nhev} Hessian"
+    yield "evaluations", f"{result.nfev} objective, {result.njev} gradient, {result.nhev} Hessian"
     if nonzeros := result.stats.get("factor_nonzeros"):
         yield "factor", f"{nonzeros:,} nonzeros ({result.stats.get('linear_solver')})"
     if seconds := result.stats.get("seconds"):

@@ -46,8 +46,8 @@ class Result:
         status: Why the run ended.
         message: The same in words, with what to try after a failure.
         nit: Iterations.
-        nfev: Evaluations of the functions.
-        njev: Evaluations of their first derivatives.
+        nfev: Evaluations of the objective.
+        njev: Evaluations of its gradient.
         nhev: Evaluations of the Hessian.
         violation: The error in the constraints and bounds at `x`.
         optimality: The error in stationarity and complementarity at `x`.

@@ -1,0 +1,140 @@
+"""``sparsenlp solve``: check everything, solve, then report."""
+
+import json
+import math
+import os
+import sys
+from argparse import Namespace
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from sparsenlp.cli.arguments import chosen_options
+from sparsenlp.cli.exits import REFUSALS, Exit, InputError, blaming, describe
+from sparsenlp.cli.interrupt import Watch, watching_for_interrupt
+from sparsenlp.gallery.catalogue import CATALOGUE, make_model, suggestion
+from sparsenlp.gallery.elliptic import EllipticControl
+from sparsenlp.options import Options
+from sparsenlp.problem import Problem
+from sparsenlp.result import Result
+from sparsenlp.sif import read_sif
+from sparsenlp.solve import solve
+from sparsenlp.storage import check_writable, plain_value
+
+
+def solve_command(arguments: Namespace) -> Exit:
+    """Solve the problem that `arguments` name, and write what they ask for."""
+    with blaming():
+        Options(**chosen_options(arguments))  # refused before a large problem is built
+    _check_outputs(arguments)
+    problem, model = _load_problem(arguments)
+    with watching_for_interrupt() as watch:
+        result = _solve(problem, arguments, watch)
+        try:
+            _write_files(result, problem, model, arguments)
+        finally:
+            if arguments.json:
+                print(json.dumps(json_summary(problem, result), allow_nan=False))
+    return Exit.OK if result.success else Exit.NOT_SOLVED
+
+
+def json_summary(problem: Problem, result: Result) -> dict[str, Any]:
+    """The object that --json prints. JSON has no NaN or infinity, so those become null."""
+    phases = dict(result.stats["seconds"])
+    summary: dict[str, Any] = {
+        "problem": problem.name,
+        "status": result.status.value,
+        "success": result.success,
+        "message": result.message,
+        "n": problem.n,
+        "m": problem.m,
+    }
+    for name in ("fun", "violation", "optimality", "nit", "nfev", "njev", "nhev"):
+        summary[name] = getattr(result, name)
+    for name in ("method", "variant", "kkt", "linear_solver", "factor_nonzeros"):
+        summary[name] = result.stats.get(name)
+    summary["seconds"] = phases.pop("total")
+    summary["seconds_by_phase"] = phases
+    return {name: _strict(value) for name, value in summary.items()}
+
+
+def _strict(value: Any) -> Any:
+    if hasattr(value, "dtype"):
+        value = plain_value(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _check_outputs(arguments: Namespace) -> None:
+    """Find now whatever would lose the result after a long run."""
+    if arguments.output is not None:
+        with blaming("--output"):
+            check_writable(arguments.output)
+    if arguments.plot is not None:
+        with blaming("--plot"):
+            from sparsenlp.plot import check_plot_path
+
+            check_plot_path(arguments.plot)
+        if arguments.output and _same_path(arguments.output, arguments.plot):
+            raise InputError(f"--output and --plot name the same file, {arguments.plot}")
+
+
+def _same_path(first: str, second: str) -> bool:
+    return os.path.realpath(first) == os.path.realpath(second)
+
+
+def _load_problem(arguments: Namespace) -> tuple[Problem, EllipticControl | None]:
+    """The problem, and its model if it is from the gallery."""
+    name = arguments.problem
+    if name in CATALOGUE:
+        if arguments.parameter:
+            raise InputError(f"-p is for SIF files; set the size of {name} with --size")
+        with blaming("--size"):
+            model = make_model(name, arguments.size)
+        return model.as_problem(name), model
+    if arguments.size is not None:
+        if not name.isalnum() or name.isupper() or Path(name).exists():
+            raise InputError("--size is for gallery problems; size a SIF file with -p NAME=VALUE")
+        raise InputError(f"unknown gallery problem {name!r}; {suggestion(name)}")
+    try:
+        return read_sif(name, **dict(arguments.parameter)), None
+    except REFUSALS as error:
+        message = describe(error)
+        if isinstance(error, FileNotFoundError) and name.isalnum():
+            message = f"{message.rstrip('.')}. Nor is it a gallery problem; {suggestion(name)}"
+        raise InputError(message) from error
+
+
+def _solve(problem: Problem, arguments: Namespace, watch: Watch) -> Result:
+    # Under --json, somebody who is watching still sees the table, on standard error.
+    log_stream = sys.stderr if arguments.json else sys.stdout
+    verbose = not arguments.quiet and (not arguments.json or sys.stderr.isatty())
+    try:
+        with redirect_stdout(log_stream):
+            return solve(
+                problem,
+                arguments.method,
+                variant=arguments.variant,
+                start=arguments.start,
+                callback=watch,
+                verbose=verbose,
+                **chosen_options(arguments),
+            )
+    except REFUSALS as error:
+        # solve() checks its input first. A later error is a fault, and keeps its traceback.
+        if watch.saw_iterate or isinstance(error, BrokenPipeError):
+            raise
+        raise InputError(describe(error)) from error
+
+
+def _write_files(
+    result: Result, problem: Problem, model: EllipticControl | None, arguments: Namespace
+) -> None:
+    if arguments.output is not None:
+        with blaming("--output"):
+            result.save(arguments.output)
+    if arguments.plot is not None:
+        from sparsenlp.plot import draw, save_figure
+
+        figure = draw(result, problem.name, model)
+        with blaming("--plot"):
+            save_figure(figure, arguments.plot)
