@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 try:
     from matplotlib.axes import Axes
+    from matplotlib.colors import Normalize
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 except ImportError as error:
@@ -29,6 +30,8 @@ DOTS_PER_INCH = 110
 STATE_COLOURS, CONTROL_COLOURS = "viridis", "magma"
 # The outline encloses the points that are this close to the ceiling, relative to the state's range.
 CONTACT_MARGIN = 1e-4
+# Relative to a field's magnitude. A narrower colour scale would show the solver's tolerance.
+NARROWEST_SCALE = 0.02
 # With more variables than this, x is drawn as a bitmap of small dots.
 MANY_VARIABLES = 2000
 
@@ -77,6 +80,13 @@ def _format(path: str | os.PathLike[str]) -> str:
     return Path(path).suffix.removeprefix(".").lower() or "png"
 
 
+def _scale(values: Field) -> Normalize:
+    """A colour scale that covers `values`, and on which a constant field looks constant."""
+    low, high = float(values.min()), float(values.max())
+    padding = max(0.0, NARROWEST_SCALE * max(abs(low), abs(high)) - (high - low)) / 2
+    return Normalize(low - padding, high + padding)
+
+
 def _draw_variables(axes: Axes, x: Field) -> None:
     many = x.size > MANY_VARIABLES
     axes.plot(x, ".", markersize=1 if many else 6, rasterized=many)
@@ -93,7 +103,7 @@ def _draw_field(axes: Axes, values: Field, grid: Grid, title: str, colours: str)
         title += f" at $x_3$ = {grid.ticks()[middle]:.2f}"
     edge = grid.spacing / 2
     extent = (edge, 1 - edge, edge, 1 - edge)
-    image = axes.imshow(plane.T, origin="lower", extent=extent, cmap=colours)
+    image = axes.imshow(plane.T, origin="lower", extent=extent, cmap=colours, norm=_scale(plane))
     axes.figure.colorbar(image, ax=axes)
     axes.set(title=title, xlabel="$x_1$", ylabel="$x_2$")
     return plane
@@ -137,8 +147,7 @@ def _draw_faces(axes: Axes, control: Field, grid: Grid) -> None:
             origin="lower",
             extent=(column, column + 1, row, row + 1),
             cmap=CONTROL_COLOURS,
-            vmin=control.min(),
-            vmax=control.max(),
+            norm=_scale(control),
         )
         axes.text(column + 0.5, row + 0.5, label, color="white", ha="center", va="center")
     axes.figure.colorbar(image, ax=axes)

@@ -27,10 +27,10 @@ CATALOGUE = {
     "cubic2d": Entry(models.cubic, 2, "2 N^2", "cubic reaction, bounded source"),
     "exp2d": Entry(models.exponential, 2, "2 N^2", "exponential reaction, bounded source"),
     "boundary2d": Entry(models.boundary, 2, "N^2 + 4 N", "Poisson, control on the four edges"),
-    "contact2d": Entry(models.contact, 2, "2 N^2", "free source, large active set"),
+    "contact2d": Entry(models.contact, 2, "2 N^2", "free source, low ceiling on the state"),
     "cubic3d": Entry(models.cubic, 3, "2 N^3", "cubic reaction, bounded source"),
     "boundary3d": Entry(models.boundary, 3, "N^3 + 6 N^2", "Poisson, control on the six faces"),
-    "contact3d": Entry(models.contact, 3, "2 N^3", "free source, large active set"),
+    "contact3d": Entry(models.contact, 3, "2 N^3", "free source, low ceiling on the state"),
 }
 
 

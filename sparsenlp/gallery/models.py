@@ -22,7 +22,7 @@ EXPONENTIAL_REACTION = Reaction(
 
 
 def cubic(grid: Grid) -> EllipticControl:
-    """Track a bowl with a bounded source, under a ceiling that the state only just reaches."""
+    """Track a bowl with a bounded source, whose bounds are active over large regions."""
     return EllipticControl(
         grid,
         reaction=CUBIC_REACTION,
@@ -33,7 +33,7 @@ def cubic(grid: Grid) -> EllipticControl:
 
 
 def contact(grid: Grid) -> EllipticControl:
-    """Track a bowl with a free source, under a ceiling so low that much of the state rests on it.
+    """Track a bowl with a free source, under a ceiling so low that it flattens the state.
 
     The bowl's bottom is at zero in any dimension.
     """

@@ -39,6 +39,13 @@ def test_the_first_coordinate_runs_across(result):
     assert "0.185" in state_axes.get_legend().get_texts()[0].get_text()
 
 
+def test_noise_on_a_constant_field_is_not_magnified(result):
+    model = make_model("cubic3d", 3)
+    control = 1.5 + 1e-8 * np.arange(model.m)
+    image = drawn(result, model, 0.0, control).axes[1].images[0]
+    assert np.ptp(image.norm(control)) < 1e-3
+
+
 def test_edges_of_the_square_join_up(result):
     model = make_model("boundary2d", 4)
     lines = drawn(result, model, 0.0, boundary_values(model, np.array([1, 10]))).axes[1].lines
