@@ -70,3 +70,21 @@ class SaddleAssembler:
             (rows[upper], H.indices[upper]), (J.indices, self._n + row_indices(J))
         )
         self._hessian, self._jacobian = H, J
+
+
+class Submatrix:
+    """Takes the same rows and columns from a sequence of matrices. None means all."""
+
+    def __init__(self, rows: Indices | None, columns: Indices | None) -> None:
+        self._rows, self._columns = rows, columns
+        self._mapped: Matrix | None = None
+
+    def take(self, matrix: Matrix) -> Matrix:
+        if not same_pattern(matrix, self._mapped):
+            part = with_values(matrix, np.arange(1.0, matrix.nnz + 1))
+            part = part if self._rows is None else part[self._rows]
+            part = part if self._columns is None else part[:, self._columns]
+            self._template = part.sorted_indices()
+            self._source = self._template.data.astype(np.intp) - 1
+            self._mapped = matrix
+        return with_values(self._template, matrix.data[self._source])

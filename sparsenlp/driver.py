@@ -1,0 +1,128 @@
+"""The one loop that every method runs in: test, record, call back, step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sparsenlp.endings import ADVICE, Ending, Referee
+from sparsenlp.method import CannotContinue, Method, Setting
+from sparsenlp.problem.errors import EvaluationError
+from sparsenlp.problem.evaluator import Calls
+from sparsenlp.problem.formulation import Formulation, Start
+from sparsenlp.problem.optimality import Measured
+from sparsenlp.report import Log
+from sparsenlp.result import Result, Status
+from sparsenlp_kernels.arrays import Vector
+from sparsenlp_kernels.factorizer import LinearAlgebraError
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """What a callback sees, in the user's units. The arrays are its own."""
+
+    x: Vector
+    y: Vector
+    z: Vector
+    fun: float
+    nit: int
+    violation: float
+    optimality: float
+
+
+Callback = Callable[[Iterate], object]
+
+
+class Driver:
+    """Runs a method until the referee ends it."""
+
+    def __init__(
+        self,
+        formulation: Formulation,
+        method: Method,
+        setting: Setting,
+        calls: Calls,
+        log: Log,
+        callback: Callback | None,
+    ) -> None:
+        self._formulation, self._method, self._setting = formulation, method, setting
+        self._calls, self._log, self._callback = calls, log, callback
+        self._referee = Referee(formulation, setting.options, setting.tolerance)
+        self._rows: list[dict[str, float]] = []
+        self._nit = 0
+
+    def run(self, start: Start | None, stats: dict[str, Any]) -> Result:
+        try:
+            point = self._begin(start)
+            while True:
+                self._record(point)
+                self._call_back(point)
+                self._referee.check(point, self._nit, self._setting.stopwatch.elapsed)
+                point = self._step(point)
+        except Ending as ending:
+            return self._result(ending, stats)
+
+    def _begin(self, start: Start | None) -> Measured:
+        formulation = self._formulation
+        start = start and formulation.to_model(start)
+        try:
+            self._method.begin(start)
+            return formulation.measure(*self._method.point())
+        except EvaluationError as error:
+            model, status = formulation.model, Status.EVALUATION_ERROR
+            x = formulation.to_user(start.x if start else np.clip(model.x0, model.lb, model.ub))
+            point = Measured(x, np.zeros(model.m), np.zeros(x.size), *[np.nan] * 5)
+            raise Ending(status, f"At the start, {error}. {ADVICE[status]}", point) from None
+
+    def _step(self, point: Measured) -> Measured:
+        try:
+            self._method.step()
+            following = self._formulation.measure(*self._method.point())
+        except CannotContinue as caught:
+            failure = caught
+        except EvaluationError as error:
+            failure = CannotContinue(str(error), Status.EVALUATION_ERROR)
+        except LinearAlgebraError as error:
+            failure = CannotContinue(f"the linear algebra failed ({error})")
+        else:
+            self._nit += 1
+            return following
+        raise self._referee.verdict(failure, point)
+
+    def _record(self, point: Measured) -> None:
+        errors = {"violation": point.violation, "optimality": point.optimality}
+        row = {"nit": self._nit, "fun": point.fun} | errors | self._method.columns()
+        self._rows.append(row)
+        self._log.iteration(row)
+
+    def _call_back(self, point: Measured) -> None:
+        if self._callback is None:
+            return
+        vectors = point.x.copy(), point.y.copy(), point.z.copy()
+        iterate = Iterate(*vectors, point.fun, self._nit, point.violation, point.optimality)
+        try:
+            self._calls.run("callback", self._callback, iterate)
+        except StopIteration:
+            message = "Stopped on request. Continue with start=result."
+            raise Ending(Status.STOPPED, message, point) from None
+
+    def _result(self, ending: Ending, stats: dict[str, Any]) -> Result:
+        point, counts = ending.point, self._calls.counts
+        names = self._rows[0] if self._rows else ("nit", "fun", "violation", "optimality")
+        return Result(
+            x=point.x.copy(),
+            y=point.y,
+            z=point.z,
+            fun=point.fun,
+            status=ending.status,
+            message=ending.message,
+            nit=self._nit,
+            nfev=counts["objective"],
+            njev=counts["gradient"],
+            nhev=counts["hessian"],
+            violation=point.violation,
+            optimality=point.optimality,
+            history={name: np.array([row[name] for row in self._rows]) for name in names},
+            stats=stats | self._method.stats() | {"seconds": self._setting.stopwatch.by_phase()},
+        )

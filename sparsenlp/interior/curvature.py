@@ -1,0 +1,63 @@
+"""Where the Hessian of the Lagrangian comes from."""
+
+from typing import NamedTuple, Protocol
+
+from scipy import sparse
+
+from sparsenlp.interior.iterate import Iterate
+from sparsenlp.problem.errors import EvaluationError
+from sparsenlp.problem.slacks import Slacked
+from sparsenlp_kernels.arrays import Matrix, Vector
+from sparsenlp_kernels.bfgs import CompactBFGS
+
+MEMORY_RANGE = (8, 40)
+MEMORY_BUDGET = 20_000  # pairs times variables: small problems can afford a long memory
+
+
+class Hessian(NamedTuple):
+    """matrix + shift I - W^T N^-1 W, where `low_rank` is (W, N)."""
+
+    matrix: Matrix
+    shift: float = 0.0
+    low_rank: tuple[Vector, Vector] | None = None
+
+
+class Curvature(Protocol):
+    def at(self, iterate: Iterate, weight: float) -> Hessian:
+        """Return the Hessian of weight f + y.r. Called once for each iterate, in their order."""
+
+
+class ExactCurvature:
+    def __init__(self, model: Slacked) -> None:
+        self._model = model
+
+    def at(self, iterate: Iterate, weight: float) -> Hessian:
+        try:
+            return Hessian(self._model.hessian(iterate.point.v, iterate.y, weight))
+        except EvaluationError:
+            # The first derivatives are finite here, so a gradient step can still leave.
+            return Hessian(sparse.csr_array((self._model.n, self._model.n)), shift=1.0)
+
+
+class QuasiNewtonCurvature:
+    """Damped limited-memory BFGS on the gradient of the Lagrangian."""
+
+    def __init__(self, model: Slacked) -> None:
+        self._n = n = model.n
+        shortest, longest = MEMORY_RANGE
+        self._matrix = CompactBFGS(n, min(longest, max(shortest, MEMORY_BUDGET // max(n, 1))))
+        self._nothing = sparse.csr_array((n, n))
+        self._previous: Iterate | None = None
+        self._weight = 1.0
+
+    def at(self, iterate: Iterate, weight: float) -> Hessian:
+        matrix = self._matrix
+        if weight != self._weight:
+            matrix.reset()
+        elif self._previous is not None:
+            old, new = self._previous.point, iterate.point
+            change = weight * (new.gradient - old.gradient)
+            change += iterate.pull - old.jacobian.transposed_product(iterate.y)
+            matrix.update((new.v - old.v)[: self._n], change[: self._n])
+        self._previous, self._weight = iterate, weight
+        return Hessian(self._nothing, matrix.scale, matrix.factors() if len(matrix) else None)

@@ -1,0 +1,118 @@
+"""Acceptance of a step for any penalty parameter: a filter.
+
+Waechter and Biegler, "On the Implementation of an Interior-Point Filter Line-Search Algorithm
+for Large-Scale Nonlinear Programming", section 2.3.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsenlp.interior.centring import DAMPING
+from sparsenlp.interior.iterate import Direction, Iterate
+from sparsenlp_kernels.arrays import EPSILON
+
+INFEASIBILITY_MARGIN = 1e-5
+OBJECTIVE_MARGIN = 1e-8
+ARMIJO = 1e-8
+SLOPE_POWER = 2.3
+INFEASIBILITY_POWER = 1.1
+NOISE = 10 * EPSILON
+LARGEST_RISE = 1e5
+INFEASIBILITY_RANGE = 1e4
+
+
+class Score(NamedTuple):
+    """The barrier term is kept apart, so that old scores can be compared under a new weight."""
+
+    infeasibility: float
+    objective: float
+    barrier: float
+
+    @classmethod
+    def of(cls, iterate: Iterate) -> "Score":
+        d = iterate.distance
+        barrier = DAMPING * (iterate.bounds.one_sided @ d) - np.log(d).sum()
+        return cls(iterate.point.infeasibility, iterate.point.objective, float(barrier))
+
+    def value(self, weight: float) -> float:
+        return self.objective + weight * self.barrier
+
+    def improves_on(self, other: "Score", weight: float) -> bool:
+        value = other.value(weight)
+        return (
+            self.infeasibility < (1 - INFEASIBILITY_MARGIN) * other.infeasibility
+            or self.value(weight) - value <= NOISE * abs(value) - OBJECTIVE_MARGIN * other.infeasibility
+        )
+
+
+def barrier_slope(iterate: Iterate, direction: Direction, weight: float) -> float:
+    by_distance = DAMPING * iterate.bounds.one_sided - 1 / iterate.distance
+    return float(iterate.point.gradient @ direction.v + weight * (by_distance @ direction.distance))
+
+
+class Filter:
+    def __init__(self, first_infeasibility: float) -> None:
+        self.entries: list[Score] = []
+        self.ceiling = INFEASIBILITY_RANGE * max(1.0, first_infeasibility)
+        self.nearly_feasible = max(1.0, first_infeasibility) / INFEASIBILITY_RANGE
+
+    def admits(self, score: Score, weight: float) -> bool:
+        return score.infeasibility <= self.ceiling and all(
+            score.improves_on(entry, weight) for entry in reversed(self.entries)
+        )
+
+    def add(self, score: Score, weight: float) -> None:
+        value = score.value(weight)
+        self.entries = [
+            entry
+            for entry in self.entries
+            if entry.infeasibility < score.infeasibility or entry.value(weight) < value
+        ]
+        self.entries.append(score)
+
+
+class StepTest:
+    """The filter's conditions for the steps from one iterate along one direction."""
+
+    def __init__(self, filter_: Filter, iterate: Iterate, direction: Direction, weight: float) -> None:
+        self._filter, self._weight = filter_, weight
+        self.start = Score.of(iterate)
+        self.slope = barrier_slope(iterate, direction, weight)
+        self.was_blocked = False
+
+    def accepts(self, score: Score, length: float) -> bool:
+        start, weight = self.start, self._weight
+        rise = score.value(weight) - start.value(weight)
+        if not rise <= LARGEST_RISE * max(10.0, abs(start.value(weight))):
+            return False
+        if self._promises_descent(length) and start.infeasibility <= self._filter.nearly_feasible:
+            progresses = self._descends(score, length)
+        else:
+            progresses = score.improves_on(start, weight)
+        admitted = progresses and self._filter.admits(score, weight)
+        self.was_blocked |= progresses and not admitted
+        return admitted
+
+    def record(self, score: Score, length: float) -> None:
+        """Note an accepted step: unless it was a descent step, bar the way back."""
+        if not (self._promises_descent(length) and self._descends(score, length)):
+            self._filter.add(self.start, self._weight)
+
+    def shortest_step(self) -> float:
+        """Return the length below which the linear models promise no acceptable point: (23)."""
+        infeasibility, shortest = np.float64(self.start.infeasibility), INFEASIBILITY_MARGIN
+        if self.slope < 0:
+            fall = np.float64(-self.slope)
+            shortest = min(shortest, OBJECTIVE_MARGIN * infeasibility / fall)
+            if infeasibility <= self._filter.nearly_feasible:
+                shortest = min(shortest, infeasibility**INFEASIBILITY_POWER / fall**SLOPE_POWER)
+        return max(0.05 * shortest, 1e-30)
+
+    def _promises_descent(self, length: float) -> bool:
+        fall, infeasibility = np.float64(-self.slope), np.float64(self.start.infeasibility)
+        return bool(fall > 0 and length * fall**SLOPE_POWER > infeasibility**INFEASIBILITY_POWER)
+
+    def _descends(self, score: Score, length: float) -> bool:
+        value = self.start.value(self._weight)
+        return score.value(self._weight) - value <= ARMIJO * length * self.slope + NOISE * abs(value)

@@ -1,0 +1,28 @@
+"""What a form of the Newton system is given, and what it must do."""
+
+from typing import NamedTuple, Protocol
+
+from sparsenlp_kernels.arrays import Matrix, Vector
+from sparsenlp_kernels.factorizer import Inertia
+
+
+class Saddle(NamedTuple):
+    """The matrix [[H + diag(primal), J^T], [J, -diag(dual)]]."""
+
+    H: Matrix
+    J: Matrix
+    primal: Vector
+    dual: Vector
+
+
+class Form(Protocol):
+    def factorize(self, saddle: Saddle) -> Inertia:
+        """Prepare to solve. The inertia is correct with exactly m negative eigenvalues."""
+
+    def solve(self, rhs: Vector) -> Vector:
+        """Solve for a vector or a block of columns, or raise SingularMatrixError."""
+
+    def stats(self) -> dict[str, object]:
+        """Return `kkt`, `linear_solver` and `factor_nonzeros`."""
+
+    def close(self) -> None: ...

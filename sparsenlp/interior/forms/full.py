@@ -1,0 +1,29 @@
+"""The full form: one symmetric indefinite factorisation of order n + m."""
+
+from sparsenlp.interior.forms.form import Saddle
+from sparsenlp_kernels.arrays import Vector
+from sparsenlp_kernels.assembly import SaddleAssembler
+from sparsenlp_kernels.factorizer import Inertia
+from sparsenlp_kernels.registry import symmetric_factorizer
+from sparsenlp_kernels.stopwatch import Stopwatch
+from sparsenlp_kernels.symmetric import SymmetricSolver
+
+
+class FullForm:
+    def __init__(self, n: int, m: int, solver: str, stopwatch: Stopwatch) -> None:
+        self._assembler = SaddleAssembler(n, m)
+        self._factorizer = symmetric_factorizer(solver, stopwatch)
+        self._solver = SymmetricSolver(self._factorizer, negative=m)
+
+    def factorize(self, saddle: Saddle) -> Inertia:
+        return self._solver.factorize(self._assembler.assemble(*saddle))
+
+    def solve(self, rhs: Vector) -> Vector:
+        return self._solver.solve(rhs)
+
+    def stats(self) -> dict[str, object]:
+        name, nonzeros = self._factorizer.name, self._factorizer.nonzeros
+        return {"kkt": "full", "linear_solver": name, "factor_nonzeros": nonzeros}
+
+    def close(self) -> None:
+        self._factorizer.close()

@@ -1,0 +1,96 @@
+"""A primal-dual point, a direction from it, and the problem that they live in."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sparsenlp.interior.bounds import Bounds
+from sparsenlp.problem.slacks import Slacked, SlackJacobian
+from sparsenlp_kernels.arrays import Vector
+
+
+class Point:
+    """Variables and slacks. Each function is evaluated on first use, and may then be refused."""
+
+    def __init__(self, model: Slacked, v: Vector) -> None:
+        self.model, self.v = model, v
+
+    @cached_property
+    def objective(self) -> float:
+        return self.model.objective(self.v)
+
+    @cached_property
+    def residual(self) -> Vector:
+        return self.model.residual(self.v)
+
+    @cached_property
+    def infeasibility(self) -> float:
+        return float(np.abs(self.residual).sum())
+
+    @cached_property
+    def gradient(self) -> Vector:
+        return self.model.gradient(self.v)
+
+    @cached_property
+    def jacobian(self) -> SlackJacobian:
+        return self.model.jacobian(self.v)
+
+    def evaluate(self) -> None:
+        """Raise EvaluationError unless a step can be taken from here."""
+        _ = self.objective, self.residual, self.gradient, self.jacobian
+
+
+@dataclass(frozen=True)
+class Direction:
+    """A change in each part of an iterate."""
+
+    v: Vector
+    y: Vector
+    z: Vector
+    distance: Vector
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """A point with the multipliers y of the rows, and z and the distance for each bound.
+
+    The distances are carried along, since they may fall below the spacing of floats near a bound.
+    """
+
+    bounds: Bounds
+    point: Point
+    y: Vector
+    z: Vector
+    distance: Vector
+
+    @cached_property
+    def pull(self) -> Vector:
+        """J^T y."""
+        return self.point.jacobian.transposed_product(self.y)
+
+    @cached_property
+    def stationarity(self) -> Vector:
+        return self.point.gradient + self.pull - self.bounds.force(self.z)
+
+    @cached_property
+    def gap(self) -> float:
+        """The mean complementarity."""
+        return float(self.distance @ self.z) / max(1, self.z.size)
+
+    def advanced(self, direction: Direction, primal: float, dual: float) -> "Iterate":
+        """Step along a straight line, which the caller keeps inside the bounds."""
+        v = np.clip(self.point.v + primal * direction.v, self.bounds.lb, self.bounds.ub)
+        return Iterate(
+            self.bounds,
+            Point(self.point.model, v),
+            self.y + primal * direction.y,
+            self.z + dual * direction.z,
+            self.bounds.distance(v, self.distance + primal * direction.distance),
+        )
+
+    def moved_to(self, v: Vector) -> "Iterate":
+        """Keep the multipliers, and the distances of the variables that stay."""
+        stays = (v == self.point.v)[self.bounds.index]
+        distance = np.where(stays, self.distance, self.bounds.distance(v))
+        return replace(self, point=Point(self.point.model, v), distance=distance)

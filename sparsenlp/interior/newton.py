@@ -1,0 +1,104 @@
+"""Newton's direction for the merit function: Zhang, equations (4.13) and (4.14)."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from sparsenlp.interior.curvature import Curvature, Hessian
+from sparsenlp.interior.forms import Form, Saddle
+from sparsenlp.interior.iterate import Direction, Iterate
+from sparsenlp.interior.merit import Merit
+from sparsenlp.knobs import k
+from sparsenlp_kernels.arrays import Vector
+from sparsenlp_kernels.factorizer import Inertia, SingularMatrixError
+from sparsenlp_kernels.inertia import InertiaCorrection
+from sparsenlp_kernels.low_rank import LowRankCorrection
+
+DUAL_REGULARIZATION = 1e-9
+WEAKEST_BARRIER = 1e-30  # a slack with no bounds has none
+
+Answer = TypeVar("Answer")
+
+
+class NewtonSystem:
+    """The Newton equations at one iterate, with z and the slacks eliminated."""
+
+    def __init__(self, form: Form, iterate: Iterate, merit: Merit, hessian: Hessian) -> None:
+        self.iterate, self._form, self._merit, self._hessian = iterate, form, merit, hessian
+        self._model = iterate.point.model
+        self._distance, z = merit.shifted(iterate)
+        self._ratio = z / self._distance
+        self._barrier = iterate.bounds.total(self._ratio)
+        self._gradient = merit.weight * iterate.point.gradient + iterate.pull
+
+    def factorize(self, primal_shift: float, dual_shift: float) -> Inertia:
+        n, m, hessian = self._model.n, self._model.m, self._hessian
+        self._slack_diagonal = np.maximum(self._barrier[n:] + primal_shift, WEAKEST_BARRIER)
+        self._penalty = np.full(m, dual_shift) + self._merit.penalty
+        dual = self._penalty.copy()
+        dual[self._model.slack_rows] += 1 / self._slack_diagonal
+        primal = self._barrier[:n] + (hessian.shift + primal_shift)
+        J = self.iterate.point.jacobian.matrix
+        inertia = self._form.factorize(Saddle(hessian.matrix, J, primal, dual))
+        self._solve = self._form.solve
+        if hessian.low_rank and inertia is Inertia.CORRECT:
+            self._solve = LowRankCorrection(self._form.solve, n + m, *hessian.low_rank).solve
+        return inertia
+
+    def direction(
+        self, target: Vector | float | None = None, residual: Vector | None = None, drag: Vector | float = 0.0
+    ) -> Direction:
+        """Return the direction, for another complementarity target or residual if one is given."""
+        iterate, merit, bounds = self.iterate, self._merit, self.iterate.bounds
+        target = merit.target if target is None else target
+        residual = merit.shifted_residual(iterate) if residual is None else residual
+        estimate = target / self._distance - merit.dual_shift
+        dv, dy = self.solve(bounds.force(estimate - drag) - self._gradient, -residual)
+        change = bounds.change(dv)
+        return Direction(dv, dy, estimate - iterate.z - self._ratio * change, change)
+
+    def solve(self, by_variable: Vector, by_row: Vector) -> tuple[Vector, Vector]:
+        n, rows, diagonal = self._model.n, self._model.slack_rows, self._slack_diagonal
+        rhs = np.concatenate([by_variable[:n], by_row])
+        rhs[n + rows] += by_variable[n:] / diagonal
+        solution = self._solve(rhs)
+        dx, dy = solution[:n], solution[n:]
+        if not rows.size:
+            return dx, dy
+        # Two equations give each slack's step. Take the one that does not magnify the error in dy.
+        from_row = self.iterate.point.jacobian.matrix @ dx - self._penalty * dy - by_row
+        ds = np.where(diagonal < 1, from_row[rows], (by_variable[n:] + dy[rows]) / diagonal)
+        return np.concatenate([dx, ds]), dy
+
+
+class Newton:
+    """Builds each iteration's system, and regularises it until it gives an answer."""
+
+    def __init__(self, form: Form, curvature: Curvature) -> None:
+        self.form, self._curvature = form, curvature
+        self.correction = InertiaCorrection()
+
+    def solve(
+        self,
+        iterate: Iterate,
+        merit: Merit,
+        use: Callable[[NewtonSystem], Answer],
+        damping: float = 0.0,
+    ) -> Answer:
+        """Return `use(system)`. A solve that fails inside it counts as a wrong inertia."""
+        hessian = self._curvature.at(iterate, merit.weight)
+        system = NewtonSystem(self.form, iterate, merit, hessian)
+        answers: list[Answer] = []
+
+        def attempt(primal: float, dual: float) -> Inertia:
+            try:
+                inertia = system.factorize(primal + damping, dual)
+                if inertia is Inertia.CORRECT:
+                    answers.append(use(system))
+            except SingularMatrixError:
+                return Inertia.SINGULAR
+            return inertia
+
+        self.correction.correct(attempt, k("dreg", 1e-9) if iterate.y.size else 0.0)
+        return answers[0]

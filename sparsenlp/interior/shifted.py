@@ -1,0 +1,124 @@
+"""The all-shifted method, with its O-, M- and F-iterations: Zhang, Algorithm 5 and Table 5.1."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparsenlp.interior.flexible import FlexibleSearch
+from sparsenlp.interior.iterate import Iterate
+from sparsenlp.interior.merit import Merit
+from sparsenlp.interior.newton import Newton, NewtonSystem
+from sparsenlp.interior.stationary import is_infeasible
+from sparsenlp.method import CannotContinue
+from sparsenlp.result import Status
+from sparsenlp_kernels.arrays import Vector, largest
+
+LARGEST_ESTIMATE = 1e6
+
+
+@dataclass(frozen=True)
+class Variant:
+    """The parts in which the published methods differ."""
+
+    shifts_multipliers: bool
+    projects: bool
+    leaves_box: bool = True
+
+
+VARIANTS = {
+    "pdproj": Variant(shifts_multipliers=True, projects=True),
+    "pdball": Variant(shifts_multipliers=True, projects=False),
+    "pdb": Variant(shifts_multipliers=False, projects=False),
+}
+
+
+@dataclass
+class Parameters:
+    penalty: float = 1e-4  # muP
+    loose_penalty: float = 1.0  # muL
+    shift: float = 1e-4  # muB
+    merit_tolerance: float = 0.5  # tau
+    error_goal: float = 1e3  # chi max
+
+
+class ShiftedSteps:
+    def __init__(self, newton: Newton, variant: Variant, iterate: Iterate, tolerance: float) -> None:
+        self._newton, self._variant, self._tolerance = newton, variant, tolerance
+        self._search = FlexibleSearch(variant.projects)
+        self._is_shifted = variant.leaves_box | (iterate.bounds.index >= iterate.point.model.n)
+        self.parameters = Parameters()
+        self.length = 0.0
+        self._take_estimates(iterate, np.inf)
+
+    @property
+    def centring(self) -> float:
+        return self.parameters.shift
+
+    def step(self, iterate: Iterate) -> Iterate:
+        parameters, merit = self.parameters, self._merit()
+        direction = self._newton.solve(iterate, merit, NewtonSystem.direction)
+        trial, self.length, suits = self._search(merit, parameters.loose_penalty, iterate, direction)
+        trial = self._update(merit, trial)
+        if not suits or parameters.penalty != merit.penalty:  # equation (4.29)
+            parameters.loose_penalty = max(parameters.loose_penalty / 2, parameters.penalty)
+        return trial
+
+    def _merit(self) -> Merit:
+        shift = self.parameters.shift
+        a, b = shift * self._is_shifted, shift * self._variant.shifts_multipliers
+        target = a * self._z + b * self._distance + a * b
+        return Merit(target, self.parameters.penalty, self._y, a, b)
+
+    def _update(self, merit: Merit, iterate: Iterate) -> Iterate:
+        """Steps 10 to 24. An F-iteration is one that passes neither test."""
+        parameters = self.parameters
+        feasibility = largest(iterate.point.residual)
+        complementarity = self._complementarity(merit, iterate)
+        if feasibility + largest(iterate.stationarity) + complementarity <= parameters.error_goal:
+            parameters.error_goal /= 2
+            self._take_estimates(iterate, np.inf)
+        elif self._minimises(merit, iterate):
+            if is_infeasible(iterate.point, self._tolerance):
+                raise CannotContinue("the violation is stationary", Status.INFEASIBLE)
+            tolerance = parameters.merit_tolerance
+            parameters.merit_tolerance /= 2
+            if feasibility > tolerance:
+                parameters.penalty /= 2
+            lowest = min(iterate.distance.min(initial=0), iterate.z.min(initial=0))
+            if max(complementarity, -lowest) > tolerance:
+                parameters.shift /= 2
+                iterate = self._inside_new_shifts(iterate)
+            self._take_estimates(iterate, LARGEST_ESTIMATE)
+        return iterate
+
+    def _take_estimates(self, iterate: Iterate, cap: float) -> None:
+        self._y = np.clip(iterate.y, -cap, cap)
+        self._z = np.minimum(iterate.z, cap)
+        self._distance = np.clip(iterate.distance, 0, cap)
+
+    def _complementarity(self, merit: Merit, iterate: Iterate) -> float:
+        def error(d: Vector, z: Vector) -> Vector:
+            return np.maximum(-np.minimum(np.minimum(d, z), 0), np.abs(d * z))
+
+        shifted = np.maximum(self.parameters.shift, error(*merit.shifted(iterate)))
+        return largest(np.minimum(error(iterate.distance, iterate.z), shifted))
+
+    def _minimises(self, merit: Merit, iterate: Iterate) -> bool:
+        """Test (4.25)."""
+        by_v, by_y, by_z = merit.gradient(iterate)
+        d, z = merit.shifted(iterate)
+        tolerance = self.parameters.merit_tolerance
+        return (
+            largest(by_v) <= tolerance
+            and largest(by_y) <= tolerance * self.parameters.penalty
+            and largest(by_z) <= tolerance * largest(d / z)
+        )
+
+    def _inside_new_shifts(self, iterate: Iterate) -> Iterate:
+        """Step 20: what the halved shift leaves outside goes back, variables to their bounds."""
+        shift = self.parameters.shift
+        margin = np.where(iterate.distance + shift > 0, -np.inf, 0.0)
+        z = np.where(iterate.z + shift > 0, iterate.z, iterate.z / 2)
+        inside = replace(iterate.moved_to(iterate.bounds.clip(iterate.point.v, margin)), z=z)
+        inside.point.evaluate()
+        return inside

@@ -1,0 +1,72 @@
+"""First iterates."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from sparsenlp.interior.bounds import Bounds
+from sparsenlp.interior.curvature import Hessian
+from sparsenlp.interior.forms import Form
+from sparsenlp.interior.iterate import Iterate, Point
+from sparsenlp.interior.merit import Merit
+from sparsenlp.interior.newton import NewtonSystem
+from sparsenlp.knobs import k
+from sparsenlp.problem.errors import EvaluationError
+from sparsenlp.problem.formulation import START_MARGIN, Start
+from sparsenlp.problem.scaling import push_inside
+from sparsenlp.problem.slacks import Slacked
+from sparsenlp_kernels.arrays import Vector, largest
+from sparsenlp_kernels.factorizer import Inertia, SingularMatrixError
+
+LARGEST_ESTIMATE = 1e3
+WARM_MARGIN = 1e-12
+
+
+def iterate_near(model: Slacked, x: Vector, margin: float) -> Iterate:
+    """Return an iterate at x, pushed inside the bounds, with y = 0 and z = 1."""
+    x = push_inside(x, model.inner.lb, model.inner.ub, margin)
+    v = push_inside(model.with_slacks(x), model.lb, model.ub, margin)
+    point, bounds = Point(model, v), Bounds(model.lb, model.ub)
+    point.evaluate()
+    distance = bounds.distance(v)
+    if margin:
+        distance = np.maximum(distance, margin * np.spacing(np.abs(bounds.limit)))
+    return Iterate(bounds, point, np.zeros(model.m), np.ones(bounds.size), distance)
+
+
+def cold_start(model: Slacked, margin: float) -> Iterate:
+    """Start at x0. If the model refuses that margin, try a far smaller and a far larger one."""
+    try:
+        return iterate_near(model, model.inner.x0, margin)
+    except EvaluationError:
+        for other in (WARM_MARGIN, 10 * START_MARGIN):
+            try:
+                return iterate_near(model, model.inner.x0, other)
+            except EvaluationError:
+                continue
+        raise
+
+
+def warm_start(model: Slacked, start: Start) -> Iterate:
+    iterate = iterate_near(model, start.x, WARM_MARGIN)
+    force = np.concatenate([start.z, -start.y[model.slack_rows]])
+    z = np.maximum(iterate.bounds.change(force), WARM_MARGIN / np.maximum(iterate.distance, 1))
+    return replace(iterate, y=start.y, z=z)
+
+
+def with_estimated_multipliers(form: Form, iterate: Iterate) -> Iterate:
+    """Take the y that best balances the gradient and z, unless it is implausibly large."""
+    model = iterate.point.model
+    blank = replace(iterate, y=np.zeros(model.m))
+    if not model.m or not k("lsq", 1):
+        return blank
+    nothing = Hessian(sparse.csr_array((model.n, model.n)))
+    system = NewtonSystem(form, replace(blank, z=0 * iterate.z), Merit(), nothing)
+    try:
+        if system.factorize(1.0, 0.0) is not Inertia.CORRECT:
+            return blank
+        _, y = system.solve(-blank.stationarity, blank.y)
+    except SingularMatrixError:
+        return blank
+    return replace(iterate, y=y) if largest(y) <= k("ymax", 1e3) else blank

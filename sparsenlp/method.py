@@ -1,0 +1,53 @@
+"""What the driver asks of a method, and what it gives one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from sparsenlp.options import Options
+from sparsenlp.problem.formulation import Start
+from sparsenlp.result import Status
+from sparsenlp_kernels.arrays import Vector
+from sparsenlp_kernels.stopwatch import Stopwatch
+
+
+class CannotContinue(Exception):  # noqa: N818
+    """Raised by a method that has no further step to take."""
+
+    def __init__(self, reason: str, status: Status = Status.STALLED) -> None:
+        super().__init__(reason)
+        self.status = status
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The circumstances of one run."""
+
+    options: Options
+    variant: str | None
+    tolerance: float
+    exact_hessian: bool
+    stopwatch: Stopwatch
+    note: Callable[[str], None]
+
+
+class Method(Protocol):
+    """A state and one step, in the units of the scaled model."""
+
+    def begin(self, start: Start | None) -> None:
+        """Set up the first iterate. Raises EvaluationError if the model refuses it."""
+
+    def step(self) -> None:
+        """Move to the next iterate, or raise CannotContinue."""
+
+    def point(self) -> tuple[Vector, Vector]:
+        """Return the variables and the constraints' multipliers."""
+
+    def columns(self) -> dict[str, float]:
+        """Return the method's own columns of the log, the same ones at every iteration."""
+
+    def stats(self) -> dict[str, Any]:
+        """Return at least `kkt`, `linear_solver` and `factor_nonzeros`."""
+
+    def close(self) -> None:
+        """Release native memory."""

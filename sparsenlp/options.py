@@ -1,0 +1,96 @@
+"""The options of `solve`."""
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+EXACT_TOLERANCE = 1e-8
+DIFFERENCED_TOLERANCE = 1e-6
+
+
+def _option(default: Any, meaning: str, *choices: str) -> Any:
+    return field(default=default, metadata={"help": meaning} | ({"choices": choices} if choices else {}))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Each field is a keyword of `solve` and a flag of the command line."""
+
+    tol: float | None = _option(
+        None, "Largest violation and optimality error: 1e-8, or 1e-6 with differenced derivatives."
+    )
+    max_iter: int = _option(3000, "Most iterations.")
+    time_limit: float | None = _option(None, "Most seconds, checked after each iteration.")
+    verbose: bool = _option(False, "Print the log.")
+    threads: int | None = _option(None, "Most threads for linear algebra; by default all cores.")
+    hessian: str = _option(
+        "auto",
+        "Second derivatives: auto takes exact ones where the problem has them.",
+        *("auto", "exact", "quasi-newton"),
+    )
+    linear_solver: str = _option(
+        "auto",
+        "The sparse factorisation: auto takes Pardiso where it is installed.",
+        *("auto", "pardiso", "superlu"),
+    )
+    kkt: str = _option(
+        "auto", "The form in which the interior method solves its Newton system.", "auto", "full"
+    )
+
+    def __post_init__(self) -> None:
+        _require_number("tol", self.tol, Real, 0, strict=True)
+        if self.tol == math.inf:
+            raise ValueError("tol must be finite")
+        _require_number("max_iter", self.max_iter, Integral, 0, optional=False)
+        _require_number("time_limit", self.time_limit, Real, 0)
+        _require_number("threads", self.threads, Integral, 1)
+        if not isinstance(self.verbose, Integral | np.bool_):
+            raise TypeError(f"verbose must be True or False, not {self.verbose!r}")
+        for option in fields(self):
+            if choices := option.metadata.get("choices"):
+                require_choice(option.name, getattr(self, option.name), choices)
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":
+        names = [option.name for option in fields(cls)]
+        for name in keywords:
+            if name not in names:
+                raise TypeError(f"unknown option {name!r}; {_suggestion(name, names)}")
+        return cls(**keywords)
+
+    def changed(self) -> dict[str, Any]:
+        """Return the options that differ from their defaults."""
+        values = ((option, getattr(self, option.name)) for option in fields(self))
+        return {option.name: value for option, value in values if value != option.default}
+
+    def tolerance(self, is_differenced: bool) -> float:
+        return float(self.tol or (DIFFERENCED_TOLERANCE if is_differenced else EXACT_TOLERANCE))
+
+
+def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} cannot be {value!r}; {_suggestion(str(value), choices)}")
+
+
+def _suggestion(word: str, choices: list[str]) -> str:
+    nearest = difflib.get_close_matches(word.lower(), choices, n=1)
+    listed = f"choose from {', '.join(choices)}"
+    return f"did you mean {nearest[0]!r}? Otherwise {listed}" if nearest else listed
+
+
+def _require_number(
+    name: str, value: Any, kind: type, least: int, *, strict: bool = False, optional: bool = True
+) -> None:
+    if value is None and optional:
+        return
+    if isinstance(value, bool) or not isinstance(value, kind):
+        raise TypeError(f"{name} must be {'an integer' if kind is Integral else 'a number'}, not {value!r}")
+    number: Any = value
+    if not (number > least if strict else number >= least):
+        raise ValueError(f"{name} must be {'above' if strict else 'at least'} {least}, not {value}")

@@ -1,0 +1,70 @@
+"""The solver's one door to the user's callbacks."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sparsenlp.problem.errors import EvaluationError
+from sparsenlp.problem.model import Model, Wrapper
+from sparsenlp_kernels.arrays import Matrix, Vector
+from sparsenlp_kernels.stopwatch import Stopwatch
+
+
+class Calls:
+    """Counts and times calls of the user's code, which runs under the user's NumPy error state."""
+
+    def __init__(self, stopwatch: Stopwatch) -> None:
+        self.counts: Counter[str] = Counter()
+        self._stopwatch = stopwatch
+        self._error_state: dict[str, Any] = dict(np.geterr())
+
+    def run(self, name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+        self.counts[name] += 1
+        with self._stopwatch("callbacks"), np.errstate(**self._error_state):
+            return function(*arguments)
+
+    def evaluate(self, name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Like `run`, but a refusal or a non-finite value raises an error that names its source."""
+        try:
+            value = self.run(name, function, *arguments)
+        except EvaluationError as error:
+            raise EvaluationError(f"{name} refused the point ({error})") from error
+        if not np.isfinite(value.data if isinstance(value, Matrix) else value).all():
+            raise EvaluationError(f"{name} returned a value that is not finite")
+        return value
+
+
+class Evaluator(Wrapper):
+    """Returns finite values or raises EvaluationError, and remembers the last of each."""
+
+    def __init__(self, inner: Model, calls: Calls) -> None:
+        super().__init__(inner)
+        self._calls = calls
+        self._last: dict[str, tuple[Vector, Any]] = {}
+
+    def objective(self, x: Vector) -> float:
+        return float(self._recall("objective", x))
+
+    def gradient(self, x: Vector) -> Vector:
+        return np.asarray(self._recall("gradient", x))
+
+    def constraints(self, x: Vector) -> Vector:
+        return np.asarray(self._recall("constraints", x)) if self.m else np.zeros(0)
+
+    def jacobian(self, x: Vector) -> Matrix:
+        if not self.m and "jacobian" in self._last:
+            return self._last["jacobian"][1]
+        return self._recall("jacobian", x)
+
+    def hessian(self, x: Vector, y: Vector, weight: float) -> Matrix:
+        return self._calls.evaluate("hessian", self.inner.hessian, x, y, weight)
+
+    def _recall(self, name: str, x: Vector) -> Any:
+        last = self._last.get(name)
+        if last is None or not (last[0] is x or (last[0] == x).all()):
+            if not np.isfinite(x).all():
+                raise EvaluationError("the step overflowed")
+            last = self._last[name] = x, self._calls.evaluate(name, getattr(self.inner, name), x)
+        return last[1]

@@ -1,0 +1,84 @@
+"""The stack of reformulations between the user's problem and a method."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsenlp.problem.errors import EvaluationError
+from sparsenlp.problem.evaluator import Calls, Evaluator
+from sparsenlp.problem.fixed import FreeVariables
+from sparsenlp.problem.optimality import Measured, excess, measure
+from sparsenlp.problem.problem import Problem
+from sparsenlp.problem.scaling import Scaled, Scales, choose_scales, push_inside
+from sparsenlp_kernels.arrays import Vector
+
+START_MARGIN = 1e-2
+NAMED_ROWS = 3
+
+
+class Start(NamedTuple):
+    """Variables and multipliers to begin from."""
+
+    x: Vector
+    y: Vector
+    z: Vector
+
+
+class Formulation:
+    """Gives a method a scaled `model` with no fixed variables, and translates its points back."""
+
+    def __init__(self, problem: Problem, calls: Calls) -> None:
+        self.problem = problem
+        self._evaluator = Evaluator(problem, calls)
+        self._free = FreeVariables(self._evaluator)
+        self._use(Scales.unit(self._free))
+
+    def scale(self) -> None:
+        """Choose scales at x0, even for a warm start: the test of a solution depends on them."""
+        free = self._free
+        for margin in (START_MARGIN, 0.0):
+            try:
+                self._use(choose_scales(free, push_inside(free.x0, free.lb, free.ub, margin)))
+            except EvaluationError:
+                continue
+            return
+
+    def to_model(self, start: Start) -> Start:
+        scales, model = self.model.scales, self.model
+        return Start(
+            np.clip(self._free.restrict(start.x) / scales.variables, model.lb, model.ub),
+            scales.objective * start.y / scales.rows,
+            scales.objective * scales.variables * self._free.restrict(start.z),
+        )
+
+    def to_user(self, x: Vector) -> Vector:
+        return self._free.expand(self.model.unscale(x))
+
+    def measure(self, x: Vector, y: Vector) -> Measured:
+        """Judge a point of the model on the user's problem."""
+        scales = self._whole_scales
+        return measure(self._evaluator, scales, self.to_user(x), scales.rows * y / scales.objective)
+
+    def relative_violation(self, x: Vector) -> float:
+        """Return the violation at the user's x beside the size of the terms in each row."""
+        user = self._evaluator
+        terms = np.maximum(1, abs(user.jacobian(x)) @ np.abs(x))
+        return float(excess(user.constraints(x), user.cl, user.cu, terms).max(initial=0))
+
+    def worst_rows(self, x: Vector) -> str:
+        """Name the constraints that the user's x violates most."""
+        user, names = self._evaluator, self.problem.constraint_names
+        c = user.constraints(x)
+        amounts = np.abs(c - np.clip(c, user.cl, user.cu))
+        worst = np.argsort(-amounts, kind="stable")[:NAMED_ROWS]
+        return ", ".join(
+            f"{names[row] if names else f'constraint {row}'} by {amounts[row]:.3g}"
+            for row in worst
+            if amounts[row] > 0
+        )
+
+    def _use(self, scales: Scales) -> None:
+        self.model = Scaled(self._free, scales)
+        variables = np.ones(self.problem.n)
+        variables[self._free.restrict(np.arange(self.problem.n))] = scales.variables
+        self._whole_scales = Scales(scales.objective, scales.rows, variables)

@@ -1,0 +1,88 @@
+"""The test of an answer, taken on the user's own problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sparsenlp.problem.model import Model
+from sparsenlp.problem.scaling import Scales
+from sparsenlp_kernels.arrays import Vector, largest, with_values
+
+CANCELLATION = 1e-8  # the share of |J|^T |y| that may excuse an error: rounding, and no more
+LOCAL_SHARE = 1e-2
+GAP_ALLOWANCE = 30.0
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A point in the user's units, with its errors."""
+
+    x: Vector
+    y: Vector
+    z: Vector
+    fun: float
+    violation: float
+    optimality: float
+    scaled_error: float  # the larger of the two on the scaled problem
+    # One large component of the gradient loosens the tests above for all, and a million small
+    # errors add up in the objective. This one takes each component by its own size, and their sum.
+    local_error: float
+
+    @property
+    def error(self) -> float:
+        """The worst of the errors that decide success; infinite if any is NaN."""
+        errors = self.violation, self.optimality, self.scaled_error
+        return max(errors) if sum(errors) >= 0 else np.inf
+
+
+def excess(values: Vector, lower: Vector, upper: Vector, unit: Vector | float = 1.0) -> Vector:
+    """Return how far each value lies outside its bounds, relative to the bound or to `unit`."""
+    nearest = np.clip(values, lower, upper)
+    return np.abs(values - nearest) / np.maximum(unit, np.abs(nearest))
+
+
+def room(force: Vector, values: Vector, lower: Vector, upper: Vector) -> Vector:
+    """Return the distance to the bound that could hold each force: the lower for a positive one."""
+    return np.maximum(np.where(force > 0, values - lower, upper - values), 0)
+
+
+def measure(model: Model, scales: Scales, x: Vector, y: Vector) -> Measured:
+    """Return the errors of (x, y) on the model, and on the model scaled by `scales`.
+
+    Scaling only ever tightens the test. It replaces the 1 below which sizes count as absolute,
+    so that a tiny gradient or a tiny row is not mistaken for a solution.
+    """
+    fun, gradient, c = model.objective(x), model.gradient(x), model.constraints(x)
+    force, sizes = gradient, np.abs(gradient)
+    terms = sizes
+    if model.m:
+        J = model.jacobian(x)
+        pull, magnitude = J.T @ y, with_values(J, np.abs(J.data)).T @ np.abs(y)
+        force, terms = gradient + pull, sizes + magnitude
+        sizes = np.maximum(sizes, np.maximum(np.abs(pull), CANCELLATION * magnitude))
+    space, row_space = room(force, x, model.lb, model.ub), room(-y, c, model.cl, model.cu)
+    error = max(largest(force * np.minimum(space, 1)), largest(y * np.minimum(row_space, 1)))
+    violation = max(largest(excess(x, model.lb, model.ub)), largest(excess(c, model.cl, model.cu)))
+
+    unit, row_unit = 1 / scales.objective, np.minimum(1, 1 / scales.rows)
+    errors = np.abs(force) * np.minimum(space, scales.variables)
+    row_errors = np.abs(y) * np.minimum(row_space, row_unit)
+    scaled_size = max(min(1.0, unit), largest(scales.variables * sizes))
+    gap = errors @ (space < 1) + row_errors.sum()
+    return Measured(
+        x=x,
+        y=y,
+        z=np.where(space < np.inf, force, 0.0),
+        fun=fun,
+        violation=violation,
+        optimality=error / max(1.0, largest(sizes)),
+        scaled_error=max(
+            largest(excess(c, model.cl, model.cu, row_unit)),
+            max(largest(errors), largest(row_errors)) / scaled_size,
+        ),
+        local_error=max(
+            largest(errors / np.maximum(unit, LOCAL_SHARE * scales.variables * terms)),
+            largest(row_errors / np.maximum(unit, LOCAL_SHARE * np.abs(y) * (1 + np.abs(c)))),
+            gap / (GAP_ALLOWANCE * max(unit, abs(fun))),
+        ),
+    )
