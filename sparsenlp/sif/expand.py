@@ -41,7 +41,7 @@ def expand(part: Part, overrides: Mapping[str, object]) -> Model:
         "OBJECT BOUND": lambda card: [],  # what is known of the optimum is no part of the problem
     }
     for section in part.sections:
-        Runner(parameters, compilers[section.keyword]).run(section.cards)
+        Runner(parameters, compilers[section.keyword], model.notes).run(section.cards)
     if not model.variables:
         raise SifError("the problem has no variables")
     return model

@@ -17,9 +17,14 @@ NUMBER_START = re.compile(r"\.?[0-9]")
 EQUIVALENCE, DISJUNCTION, CONJUNCTION, COMPARISON, SUM, PRODUCT, POWER = range(1, 8)
 PRECEDENCE = {
     **dict.fromkeys((".EQV.", ".NEQV.", ".XOR."), EQUIVALENCE),
-    **{".OR.": DISJUNCTION, ".AND.": CONJUNCTION},
+    ".OR.": DISJUNCTION,
+    ".AND.": CONJUNCTION,
     **dict.fromkeys(intrinsics.COMPARISONS, COMPARISON),
-    **{"+": SUM, "-": SUM, "*": PRODUCT, "/": PRODUCT, "**": POWER},
+    "+": SUM,
+    "-": SUM,
+    "*": PRODUCT,
+    "/": PRODUCT,
+    "**": POWER,
 }
 END = "the end"
 
@@ -65,7 +70,7 @@ class Parser:
         if NUMBER_START.match(token):
             kind = Kind.INTEGER if token.isdigit() else Kind.REAL
             return self.graph.constant(parse_number(token), kind)
-        if not token.isidentifier():
+        if token == END or not token[0].isalpha():
             raise SifError(f"expected a value but found {token} in {self.text!r}")
         return self.call(token) if self.accept("(") else self.look_up(token)
 

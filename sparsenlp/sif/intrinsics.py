@@ -8,9 +8,18 @@ from sparsenlp.sif.graph import Graph, Kind
 INTEGER, REAL, LOGICAL = Kind.INTEGER, Kind.REAL, Kind.LOGICAL
 ARITHMETIC = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide"}
 COMPARISONS = {
-    **{".LT.": "less", ".LE.": "less_equal", ".GT.": "greater", ".GE.": "greater_equal"},
-    **{"<": "less", "<=": "less_equal", ">": "greater", ">=": "greater_equal"},
-    **{".EQ.": "equal", ".NE.": "not_equal", "==": "equal", "/=": "not_equal"},
+    ".LT.": "less",
+    ".LE.": "less_equal",
+    ".GT.": "greater",
+    ".GE.": "greater_equal",
+    "<": "less",
+    "<=": "less_equal",
+    ">": "greater",
+    ">=": "greater_equal",
+    ".EQ.": "equal",
+    ".NE.": "not_equal",
+    "==": "equal",
+    "/=": "not_equal",
 }
 CONNECTIVES = {".AND.": "logical_and", ".OR.": "logical_or", ".EQV.": "equal"}
 CONNECTIVES |= {".NEQV.": "not_equal", ".XOR.": "not_equal"}

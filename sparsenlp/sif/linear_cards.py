@@ -1,15 +1,12 @@
 """Cards that declare variables and groups, and give their linear and quadratic coefficients."""
 
-from collections.abc import Callable
-
 from sparsenlp.sif.cards import Card
 from sparsenlp.sif.errors import SifError
 from sparsenlp.sif.model import Model
-from sparsenlp.sif.parameters import Number, Parameters, Step, is_indexed
-
-Index = Callable[[], int]
+from sparsenlp.sif.parameters import Index, Number, Parameters, Step, is_indexed
 
 SCALE, INTEGER, ZERO_ONE, MARKER = "'SCALE'", "'INTEGER'", "'ZERO-ONE'", "'MARKER'"
+RELAXED = "integer variables are read as continuous ones"
 GROUP_CODES = {prefix + kind for prefix in ("", "X", "Z", "D") for kind in "NEGL"}
 
 
@@ -67,7 +64,7 @@ class LinearCards:
     def variables(self, card: Card) -> list[Step]:
         check_plain_code(card, "VARIABLES")
         if card.name3 == MARKER:
-            self.model.has_integer_variables = True
+            self.model.notes.append(RELAXED)
             return []
         name, numbers = self.parameters.name(card.name2, is_indexed(card)), self.model.variables
 
@@ -82,7 +79,7 @@ class LinearCards:
         if f"'{text}'" in (INTEGER, ZERO_ONE) and text not in model.groups.numbers:
             text = f"'{text}'"  # published files leave out the quotes
         if text in (INTEGER, ZERO_ONE):
-            model.has_integer_variables = True
+            model.notes.append(RELAXED)
         if text == ZERO_ONE:
             return lambda: model.upper.entries.setdefault(variable(), 1.0)
         if text in (SCALE, INTEGER):  # a variable's scale is advice to a solver, and no more

@@ -9,6 +9,8 @@ from sparsenlp.sif.parameters import ASSIGNMENT_CODES, Parameters, Step
 
 Compiler = Callable[[Card], list[Step]]
 
+LOOP_CODES = ("DO", "DI", "OD", "ND")
+
 
 def located(error: ValueError | ArithmeticError, line: int) -> SifError:
     if isinstance(error, SifError):
@@ -45,10 +47,12 @@ class Loop:
 class Runner:
     """Runs a card at once, or keeps it for the loop that it stands in."""
 
-    def __init__(self, parameters: Parameters, compile_card: Compiler) -> None:
+    def __init__(self, parameters: Parameters, compile_card: Compiler, notes: list[str]) -> None:
         self.parameters = parameters
         self.compile_card = compile_card
         self.loops: list[Loop] = []
+        self.previous: Card | None = None
+        self.notes = notes
 
     def run(self, cards: Iterable[Card]) -> None:
         for card in cards:
@@ -56,6 +60,7 @@ class Runner:
                 self.take(card)
             except (ValueError, ArithmeticError) as error:
                 raise located(error, card.line) from None
+            self.previous = card
         if self.loops:
             raise SifError("this DO loop has no OD or ND card", self.loops[-1].card.line)
 
@@ -71,8 +76,7 @@ class Runner:
             if self.loops:
                 self.close()
         elif card.code == "ND":
-            while self.loops:
-                self.close()
+            self.close_all(card)
         else:
             for step in self.compile_card(card):
                 self.add(step, card.line)
@@ -82,6 +86,16 @@ class Runner:
             if loop.card.name2 == index:
                 return loop
         raise SifError(f"no DO loop over {index!r} is open")
+
+    def close_all(self, card: Card) -> None:
+        """The specification gives no meaning to ND outside a loop, so do what CUTEst does."""
+        if not self.loops and self.previous and self.previous.code not in LOOP_CODES:
+            self.take(self.previous)
+            self.notes.append(
+                f"line {card.line}: ND ends no loop, so as in CUTEst it repeats the card before it"
+            )
+        while self.loops:
+            self.close()
 
     def close(self) -> None:
         loop = self.loops.pop()

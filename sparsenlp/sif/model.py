@@ -91,4 +91,4 @@ class Model:
         self.lower = Vector(0.0)
         self.upper = Vector(np.inf)
         self.start = Vector(0.0)
-        self.has_integer_variables = False
+        self.notes: list[str] = []  # what the user should be warned of

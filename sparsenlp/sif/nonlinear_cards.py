@@ -1,14 +1,10 @@
 """Cards that declare element and group types, and put them to use."""
 
-from collections.abc import Callable
-
 from sparsenlp.sif.cards import Card
 from sparsenlp.sif.errors import SifError
 from sparsenlp.sif.linear_cards import unknown_code
 from sparsenlp.sif.model import DEFAULT, Family, FunctionType, Model
-from sparsenlp.sif.parameters import Number, Parameters, Step, is_indexed
-
-Index = Callable[[], int]
+from sparsenlp.sif.parameters import Index, Number, Parameters, Step, is_indexed
 
 
 def declare(family: Family, card: Card) -> list[Step]:

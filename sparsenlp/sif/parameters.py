@@ -15,6 +15,7 @@ from sparsenlp.sif.errors import SifError, Table
 
 Step = Callable[[], object]
 Name = Callable[[], str]
+Index = Callable[[], int]
 Number = Callable[[], float]
 
 ASSIGNMENT_CODES = {f"I{action}" for action in "ERASMD=+-*/"}

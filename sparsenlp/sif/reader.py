@@ -70,6 +70,6 @@ def read_sif(path_or_name: str | os.PathLike[str], /, **parameters: float) -> Pr
     except SifError as error:
         error.path = str(path)
         raise
-    if model.has_integer_variables:
-        warnings.warn(f"{path}: integer variables are read as continuous ones", stacklevel=2)
+    for note in dict.fromkeys(model.notes):
+        warnings.warn(f"{path}: {note}", stacklevel=2)
     return problem

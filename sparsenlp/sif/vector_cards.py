@@ -11,8 +11,15 @@ from sparsenlp.sif.parameters import Number, Parameters, Step, constant, is_inde
 
 BOUND_CODES = {
     **{code: code for code in ("LO", "UP", "FX", "FR", "MI", "PL")},
-    **{"XL": "LO", "XU": "UP", "XX": "FX", "XR": "FR", "XM": "MI", "XP": "PL"},
-    **{"ZL": "LO", "ZU": "UP", "ZX": "FX"},
+    "XL": "LO",
+    "XU": "UP",
+    "XX": "FX",
+    "XR": "FR",
+    "XM": "MI",
+    "XP": "PL",
+    "ZL": "LO",
+    "ZU": "UP",
+    "ZX": "FX",
 }
 
 
@@ -76,23 +83,32 @@ class VectorCards:
             return [bound(model.lower, value)]
         if kind == "FX":
             return [bound(model.lower, value), bound(model.upper, value)]
-        return [self.if_nonnegative(card, no_lower, lambda: value() == 0), bound(model.upper, value)]
+        return [
+            self.if_nonnegative(card, no_lower, lambda: value() == 0),
+            bound(model.upper, value),
+        ]
 
     def bound_value(self, card: Card) -> Number:
         if card.code[0] == "Z":
             return self.parameters.real(card.name5, True)
         return constant(parse_number(card.number4))
 
-    def if_nonnegative(self, card: Card, step: Step, when: Callable[[], bool] = lambda: True) -> Step:
+    def if_nonnegative(
+        self, card: Card, step: Step, when: Callable[[], bool] = lambda: True
+    ) -> Step:
         """The MPS rule: on a variable now in [0, inf), MI and UP 0 both mean (-inf, 0]."""
         lower, upper = self.model.lower, self.model.upper
         name = self.parameters.name(card.name3, is_indexed(card))
 
+        def interval() -> tuple[float, float]:
+            if card.name3 == DEFAULT:
+                return lower.default, upper.default
+            variable = self.model.variables[name()]
+            return lower[variable], upper[variable]
+
         def guarded() -> None:
-            if when() and card.name3 != DEFAULT:
-                variable = self.model.variables[name()]
-                if lower[variable] == 0 and upper[variable] == math.inf:
-                    step()
+            if when() and interval() == (0, math.inf):
+                step()
 
         return guarded
 
