@@ -14,7 +14,9 @@ DIFFERENCED_TOLERANCE = 1e-6
 
 
 def _option(default: Any, meaning: str, *choices: str) -> Any:
-    return field(default=default, metadata={"help": meaning} | ({"choices": choices} if choices else {}))
+    return field(
+        default=default, metadata={"help": meaning} | ({"choices": choices} if choices else {})
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +92,9 @@ def _require_number(
     if value is None and optional:
         return
     if isinstance(value, bool) or not isinstance(value, kind):
-        raise TypeError(f"{name} must be {'an integer' if kind is Integral else 'a number'}, not {value!r}")
+        raise TypeError(
+            f"{name} must be {'an integer' if kind is Integral else 'a number'}, not {value!r}"
+        )
     number: Any = value
     if not (number > least if strict else number >= least):
         raise ValueError(f"{name} must be {'above' if strict else 'at least'} {least}, not {value}")

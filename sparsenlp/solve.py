@@ -102,7 +102,9 @@ def _warm_start(start: Result | str | os.PathLike[str], problem: Problem) -> Sta
 def _header(problem: Problem, method: str, setting: Setting) -> str:
     """Say enough to repeat the run."""
     changed = {"variant": setting.variant} if setting.variant else {}
-    changed |= {name: value for name, value in setting.options.changed().items() if name != "verbose"}
+    changed |= {
+        name: value for name, value in setting.options.changed().items() if name != "verbose"
+    }
     parts = [
         f"{problem.name or 'problem'}: {problem.n:,} variables, {problem.m:,} constraints",
         f"{method} method",

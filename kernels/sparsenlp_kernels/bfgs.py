@@ -34,6 +34,8 @@ class CompactBFGS:
         if not 0 < length < np.inf:
             return
         step, change = step / length, change / length
+        if not np.isfinite(change).all():
+            return
         curvature = float(step @ change)
         scale = float(np.clip(curvature, *SCALE_RANGE)) if curvature > 0 else self.scale
         if not len(self):

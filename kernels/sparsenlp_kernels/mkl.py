@@ -54,7 +54,7 @@ class Setting(IntEnum):
 def library() -> Any:
     """Return MKL's runtime library, or None where it is missing or will not load."""
     try:
-        import pypardiso  # noqa: PLC0415
+        import pypardiso
 
         return pypardiso.ps.libmkl
     except (ImportError, OSError):

@@ -61,7 +61,9 @@ class FlexibleSearch:
             length *= BACKTRACK
         raise failure
 
-    def _along(self, merit: Merit, iterate: Iterate, direction: Direction, length: float) -> Iterate:
+    def _along(
+        self, merit: Merit, iterate: Iterate, direction: Direction, length: float
+    ) -> Iterate:
         """Return the point of the path, projected on the region (4.15) if the variant projects."""
         bounds = iterate.bounds
         v, z = iterate.point.v + length * direction.v, iterate.z + length * direction.z
@@ -79,8 +81,8 @@ class FlexibleSearch:
 def reset_slacks(merit: Merit, iterate: Iterate) -> Iterate:
     """Move slacks to the minimum of M without its logarithms: steps 17 and 18 of Algorithm 4.
 
-    The thesis has only lower bounds. M is separable in the slacks, so with any bounds a slack's
-    move can be kept if it lowers M.
+    The thesis has only lower bounds, and keeps the moves that lead away from them. M is separable
+    in the slacks, so with any bounds a move lowers M if it does not raise the logarithmic terms.
     """
     point, bounds = iterate.point, iterate.bounds
     n, rows = point.model.n, point.model.slack_rows
@@ -93,6 +95,5 @@ def reset_slacks(merit: Merit, iterate: Iterate) -> Iterate:
     step[n:] = point.residual[rows] - best_residual - penalty * pressure / 2
     growth = bounds.change(step) / merit.shifted(iterate)[0]
     barrier_gain = bounds.total(2 * merit.target * np.log1p(growth))[n:]
-    lowers = step[n:] ** 2 / penalty + barrier_gain > 0  # false for NaN: outside the bounds
-    step[n:] = np.where(lowers & (barrier_gain >= 0), step[n:], 0.0)
+    step[n:] = np.where(barrier_gain >= 0, step[n:], 0.0)  # NaN outside the shifted bounds
     return iterate.moved_to(point.v + step)

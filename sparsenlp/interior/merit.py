@@ -44,7 +44,11 @@ class Merit:
         rows = 2 * (self.estimate + point.residual / self.penalty) - iterate.y
         bounds = 2 * self.bound_estimate(iterate) - iterate.z
         by_v = self.weight * point.gradient + point.jacobian.transposed_product(rows)
-        return by_v - iterate.bounds.force(bounds), -self.shifted_residual(iterate), d - self.target / z
+        return (
+            by_v - iterate.bounds.force(bounds),
+            -self.shifted_residual(iterate),
+            d - self.target / z,
+        )
 
     def slope(self, iterate: Iterate, direction: Direction) -> float:
         by_v, by_y, by_z = self.gradient(iterate)

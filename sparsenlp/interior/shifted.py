@@ -5,15 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparsenlp.interior.flexible import FlexibleSearch
-from sparsenlp.interior.iterate import Iterate
+from sparsenlp.interior.iterate import Direction, Iterate
 from sparsenlp.interior.merit import Merit
 from sparsenlp.interior.newton import Newton, NewtonSystem
 from sparsenlp.interior.stationary import is_infeasible
 from sparsenlp.method import CannotContinue
 from sparsenlp.result import Status
 from sparsenlp_kernels.arrays import Vector, largest
+from sparsenlp_kernels.factorizer import SingularMatrixError
 
 LARGEST_ESTIMATE = 1e6
+LONGEST_DIRECTION = 1e8  # beside the size of the iterate
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,20 @@ class Parameters:
     error_goal: float = 1e3  # chi max
 
 
+def _plausible_direction(system: NewtonSystem) -> Direction:
+    """Rounding can give a singular system the right inertia; the direction's length betrays it."""
+    direction = system.direction()
+    if largest(direction.v) > LONGEST_DIRECTION * max(1.0, largest(system.iterate.point.v)):
+        raise SingularMatrixError("the direction is too long")
+    return direction
+
+
 class ShiftedSteps:
-    def __init__(self, newton: Newton, variant: Variant, iterate: Iterate, tolerance: float) -> None:
+    """Minimises the merit function, and renews its parameters at O- and M-iterations."""
+
+    def __init__(
+        self, newton: Newton, variant: Variant, iterate: Iterate, tolerance: float
+    ) -> None:
         self._newton, self._variant, self._tolerance = newton, variant, tolerance
         self._search = FlexibleSearch(variant.projects)
         self._is_shifted = variant.leaves_box | (iterate.bounds.index >= iterate.point.model.n)
@@ -56,8 +70,10 @@ class ShiftedSteps:
 
     def step(self, iterate: Iterate) -> Iterate:
         parameters, merit = self.parameters, self._merit()
-        direction = self._newton.solve(iterate, merit, NewtonSystem.direction)
-        trial, self.length, suits = self._search(merit, parameters.loose_penalty, iterate, direction)
+        direction = self._newton.solve(iterate, merit, _plausible_direction)
+        trial, self.length, suits = self._search(
+            merit, parameters.loose_penalty, iterate, direction
+        )
         trial = self._update(merit, trial)
         if not suits or parameters.penalty != merit.penalty:  # equation (4.29)
             parameters.loose_penalty = max(parameters.loose_penalty / 2, parameters.penalty)
@@ -65,7 +81,8 @@ class ShiftedSteps:
 
     def _merit(self) -> Merit:
         shift = self.parameters.shift
-        a, b = shift * self._is_shifted, shift * self._variant.shifts_multipliers
+        a: Vector = np.where(self._is_shifted, shift, 0.0)
+        b = shift * self._variant.shifts_multipliers
         target = a * self._z + b * self._distance + a * b
         return Merit(target, self.parameters.penalty, self._y, a, b)
 
@@ -115,10 +132,14 @@ class ShiftedSteps:
         )
 
     def _inside_new_shifts(self, iterate: Iterate) -> Iterate:
-        """Step 20: what the halved shift leaves outside goes back, variables to their bounds."""
+        """Step 20: bring back what the halved shift leaves outside.
+
+        A variable or slack goes to its bound. The thesis also holds it there for a while.
+        """
         shift = self.parameters.shift
         margin = np.where(iterate.distance + shift > 0, -np.inf, 0.0)
-        z = np.where(iterate.z + shift > 0, iterate.z, iterate.z / 2)
+        balancing = iterate.bounds.change(iterate.point.gradient + iterate.pull)  # y, for a slack
+        z = np.where(iterate.z + shift > 0, iterate.z, np.maximum(balancing, iterate.z / 2))
         inside = replace(iterate.moved_to(iterate.bounds.clip(iterate.point.v, margin)), z=z)
         inside.point.evaluate()
         return inside

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sparsenlp.problem.errors import EvaluationError
 from sparsenlp.problem.model import Model, Wrapper
@@ -31,7 +32,7 @@ class Calls:
             value = self.run(name, function, *arguments)
         except EvaluationError as error:
             raise EvaluationError(f"{name} refused the point ({error})") from error
-        if not np.isfinite(value.data if isinstance(value, Matrix) else value).all():
+        if not np.isfinite(value.data if sparse.issparse(value) else value).all():
             raise EvaluationError(f"{name} returned a value that is not finite")
         return value
 

@@ -14,11 +14,13 @@ class FreeVariables(Wrapper):
 
     def __init__(self, inner: Model) -> None:
         super().__init__(inner)
-        is_fixed = inner.ub - inner.lb <= NARROWEST * np.spacing(np.abs(inner.lb))
-        self._free = free = np.flatnonzero(~is_fixed)
+        spacing = np.spacing(np.where(np.isfinite(inner.lb), np.abs(inner.lb), 0))
+        is_fixed = inner.ub - inner.lb <= NARROWEST * spacing
+        self.indices = free = np.flatnonzero(~is_fixed)
         self._keeps_all = free.size == inner.n
         self._template = np.clip(inner.x0, inner.lb, inner.ub)
-        self.n, self.x0, self.lb, self.ub = free.size, *map(self.restrict, (self.x0, self.lb, self.ub))
+        self.n = free.size
+        self.x0, self.lb, self.ub = map(self.restrict, (self.x0, self.lb, self.ub))
         if inner.states is not None:
             self.states = np.searchsorted(free, inner.states[~is_fixed[inner.states]])
         self._jacobians = Submatrix(None, free)
@@ -28,11 +30,11 @@ class FreeVariables(Wrapper):
         if self._keeps_all:
             return x
         whole = self._template.copy()
-        whole[self._free] = x
+        whole[self.indices] = x
         return whole
 
     def restrict(self, whole: Vector) -> Vector:
-        return whole if self._keeps_all else whole[self._free]
+        return whole if self._keeps_all else whole[self.indices]
 
     def objective(self, x: Vector) -> float:
         return self.inner.objective(self.expand(x))

@@ -80,5 +80,5 @@ class Formulation:
     def _use(self, scales: Scales) -> None:
         self.model = Scaled(self._free, scales)
         variables = np.ones(self.problem.n)
-        variables[self._free.restrict(np.arange(self.problem.n))] = scales.variables
+        variables[self._free.indices] = scales.variables
         self._whole_scales = Scales(scales.objective, scales.rows, variables)
