@@ -118,3 +118,16 @@ def test_gallery_on_every_linear_solver(name):
         assert result.fun == pytest.approx(results[0].fun, rel=1e-6)
         force = problem.gradient(result.x) + problem.jacobian(result.x).T @ result.y
         np.testing.assert_allclose(force, result.z, atol=1e-7)
+
+
+@every_variant
+def test_nearly_singular_system_is_regularised(variant):
+    problem = Problem(
+        lambda x: x[0] + x[0] ** 4 / 4,
+        [1e-12],
+        gradient=lambda x: 1 + x**3,
+        hessian=lambda x, y, weight: np.diag(3 * weight * x**2),
+    )
+    result = solve(problem, variant=variant)
+    assert result.status == "optimal"
+    assert result.x == pytest.approx([-1])
