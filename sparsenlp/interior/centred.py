@@ -40,11 +40,11 @@ class CentredSteps:
         trial = self._search(system, direction)
         if trial is None:
             return None
-        if k("ydual", 0) >= 3 and trial.y.size and not self.tiny:
+        if k("ydual", 4) >= 3 and trial.y.size and not self.tiny:
             base = replace(trial, y=iterate.y)
             image = trial.point.jacobian.transposed_product(self._dy)
             best = -(base.stationarity @ image) / max(image @ image, 1e-300)
-            lo, hi = (0, 1) if k("ydual", 0) == 3 else (0 if k("ydual",0) == 5 and self._newton.correction.primal else min(self._lengths), max(self._lengths))
+            lo, hi = (0, 1) if k("ydual", 4) == 3 else (0 if k("ydual", 4) == 5 and self._newton.correction.primal else min(self._lengths), max(self._lengths))
             trial = replace(trial, y=iterate.y + np.clip(best, lo, hi) * self._dy)
         if trial.z.size:
             central = self.rule.weight / trial.distance
@@ -88,12 +88,12 @@ class CentredSteps:
     def _trial(self, iterate, direction, length, dual):
         trial = iterate.advanced(direction, length, dual)
         self._dy, self._lengths = direction.y, (length, dual)
-        if k("ydual", 0) == 1:
+        if k("ydual", 4) == 1:
             trial = replace(trial, y=iterate.y + dual * direction.y)
-        if k("ydual", 0) == 2:
+        if k("ydual", 4) == 2:
             rows = iterate.point.model.slack_rows
             trial.y[rows] = (iterate.y + dual * direction.y)[rows]
-        if k("slackreset", 0) and iterate.point.model.slack_rows.size:
+        if k("slackreset", 1) and iterate.point.model.slack_rows.size:
             try:
                 point, bounds = trial.point, trial.bounds
                 step = np.zeros(point.v.size)
