@@ -75,7 +75,10 @@ class Referee:
 
     def _check_unbounded(self, point: Measured) -> None:
         scaled = point.fun * self._formulation.model.scales.objective
-        if scaled < -UNBOUNDED and self._formulation.relative_violation(point.x) <= ACCEPTABLE_ERROR:
+        if (
+            scaled < -UNBOUNDED
+            and self._formulation.relative_violation(point.x) <= ACCEPTABLE_ERROR
+        ):
             message = (
                 f"The objective fell to {point.fun:.3g} at a feasible point. "
                 "Look for a missing bound or constraint, or a wrong sign."

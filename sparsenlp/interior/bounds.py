@@ -25,7 +25,9 @@ class Bounds:
         distance = self.sign * (v[self.index] - self.limit)
         if carried is None:
             return distance
-        is_blurred = (np.abs(distance) <= self._resolution) & (np.abs(carried) <= 2 * self._resolution)
+        is_blurred = (np.abs(distance) <= self._resolution) & (
+            np.abs(carried) <= 2 * self._resolution
+        )
         return np.where(is_blurred | ((distance <= 0) & (carried > 0)), carried, distance)
 
     def change(self, step: Vector) -> Vector:
@@ -50,6 +52,6 @@ class Bounds:
 
 
 def longest_step(values: Vector, change: Vector, fraction: float = 1.0) -> float:
-    """Return the longest step, up to 1, that takes no positive value beyond `fraction` of its way to 0."""
+    """Return the longest step, up to 1, that uses at most `fraction` of each positive value."""
     steepest = -float((change / values).min(initial=0.0))
     return fraction / steepest if steepest > fraction else 1.0

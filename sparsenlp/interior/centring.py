@@ -1,37 +1,41 @@
-"""How far to aim from the boundary: the weight nu in the complementarity target."""
+"""How far to aim from the boundary: the weight nu in the complementarity target d z = nu."""
 
 from collections import deque
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from sparsenlp.interior.bounds import longest_step
 from sparsenlp.interior.iterate import Direction, Iterate
 from sparsenlp.interior.newton import NewtonSystem
-from sparsenlp.knobs import k
 from sparsenlp_kernels.arrays import Vector, largest
 
+FIRST_WEIGHT = 0.1
+LARGEST_WEIGHT = 1e3
 REMEMBERED_ERRORS = 4
-PROGRESS = k("progress", 0.999)
-SOLVED = 10.0
+PROGRESS = 0.999
+SOLVED = 10.0  # a barrier problem is solved when its error is this many times its weight
+HELD_SHARE = 0.8  # of the mean complementarity, when the weight stops being free
+REDUCTION = 0.2
+REDUCTION_POWER = 1.5
+STEEPEST_REDUCTION = 1e-6
+FLOOR = 0.1
+FLOOR_POWER = 1.5
+CORRECTOR_SHARE = 0.9  # of the predictor's step, which a corrected direction must keep
 MULTIPLIER_UNIT = 100.0
-DAMPING = 1e-5
+DAMPING = 1e-5  # a slope against the barrier, which would otherwise push one-sided variables away
 
 
-def barrier_error(iterate: Iterate, weight: float) -> float:
-    """Return the largest residual of the barrier problem, relative to large multipliers."""
-    count = max(1, iterate.y.size + iterate.z.size)
-    unit = max(1.0, (np.abs(iterate.y).sum() + iterate.z.sum()) / count / MULTIPLIER_UNIT)
-    dual = max(largest(iterate.stationarity), largest(iterate.distance * iterate.z - weight))
-    return max(dual / unit, largest(iterate.point.residual))
+class Aim(NamedTuple):
+    """A direction, and the complementarity target that gave it."""
 
+    direction: Direction
+    target: Vector | float
+    drag: Vector
 
-def _mean_size(vector: Vector) -> float:
-    return float(np.abs(vector).sum()) / max(1, vector.size)
-
-
-def infeasibility(iterate: Iterate) -> float:
-    return _mean_size(iterate.stationarity) + _mean_size(iterate.point.residual)
+    @property
+    def is_corrected(self) -> bool:
+        return np.ndim(self.target) > 0
 
 
 @dataclass
@@ -44,72 +48,66 @@ class Centring:
     """
 
     least: float
-    weight: float = 0.1
+    weight: float = FIRST_WEIGHT
     is_free: bool = True
     errors: deque[float] = field(default_factory=lambda: deque(maxlen=REMEMBERED_ERRORS))
-    first: float = 0.0
-    target: Vector | float = 0.0
+    first_residual: float = 0.0
 
-    def review(self, iterate: Iterate, length: float) -> None:
-        """Classify the iterate."""
+    def review(self, iterate: Iterate, is_stuck: bool) -> None:
+        """Classify the iterate, and lower a held weight if its barrier problem is finished."""
         if not iterate.z.size:
             self.weight = 0.0
             return
-        self.first = self.first or max(1.0, infeasibility(iterate))
-        error = infeasibility(iterate) + iterate.gap
-        progress = len(self.errors) < k("grace", 1) or error <= k("progress", 0.999) * max(self.errors)
-        solved = barrier_error(iterate, self.weight) <= SOLVED * self.weight
-        if k("monotone", 0):
-            self.is_free = False
-            while barrier_error(iterate, self.weight) <= SOLVED * self.weight and self.weight > self.least:
-                self.weight = max(self.least, min(0.2 * self.weight, self.weight**1.5))
-        elif progress and (self.is_free or solved or not k("needsolved", 0)):
+        residual = _mean_residual(iterate)
+        self.first_residual = self.first_residual or max(1.0, residual)
+        error = residual + iterate.gap
+        if not self.errors or error <= PROGRESS * max(self.errors):
             self.is_free = True
             self.errors.append(error)
         elif self.is_free:
             self.is_free = False
-            self.weight = max(0.8 * iterate.gap, self._floor(iterate))
-            self.weight = min(self.weight, k("numax", 1e3))
-        elif solved or length == 0:
-            self.weight = max(self.least, min(0.2 * self.weight, self.weight**1.5))
+            self._set_weight(HELD_SHARE * iterate.gap, iterate)
+        elif is_stuck or _barrier_error(iterate, self.weight) <= SOLVED * self.weight:
+            lower = min(REDUCTION * self.weight, self.weight**REDUCTION_POWER)
+            self.weight = max(self.least, lower)
 
-    def direction(self, system: NewtonSystem) -> Direction:
+    def aim(self, system: NewtonSystem) -> Aim:
+        """Return the step's direction: with a free weight, Mehrotra's corrected one."""
         iterate = system.iterate
         if not (self.is_free and iterate.z.size):
-            return self._aimed(system, 0.0)
+            return self.plain_aim(system)
         affine = system.direction(0.0)
-        primal, dual = step_lengths(iterate, affine)
+        primal, dual = iterate.step_lengths(affine)
         gap = (iterate.distance + primal * affine.distance) @ (iterate.z + dual * affine.z)
-        ratio = gap / iterate.z.size / iterate.gap
-        self.weight = max(max(min(ratio, 1.0) ** 3, k("sigmin", 1e-6)) * iterate.gap, self._floor(iterate))
-        self.weight = min(self.weight, k("numax", 1e3))
-        if not k("corrector", 1):
-            return self._aimed(system, 0.0)
-        second = affine.distance * affine.z
-        if k("scalecorr", 1):
-            second *= primal * dual if k("scalecorr", 1) == 1 else min(primal, dual)
-        corrected = self._aimed(system, -second)
-        if min(step_lengths(iterate, corrected)) >= k("corrok", 0.9) * min(primal, dual):
+        ratio = min(float(gap) / iterate.z.size / iterate.gap, 1.0)
+        self._set_weight(max(ratio**3, STEEPEST_REDUCTION) * iterate.gap, iterate)
+        corrected = self._towards(system, self.weight - primal * dual * affine.distance * affine.z)
+        if min(iterate.step_lengths(corrected.direction)) >= CORRECTOR_SHARE * min(primal, dual):
             return corrected
-        return self._aimed(system, 0.0)
+        return self.plain_aim(system)
 
-    def plain_direction(self, system: NewtonSystem) -> Direction:
-        return self._aimed(system, 0.0)
+    def plain_aim(self, system: NewtonSystem) -> Aim:
+        """Return Newton's direction for the barrier problem."""
+        return self._towards(system, self.weight)
 
-    def _aimed(self, system: NewtonSystem, correction: Vector | float) -> Direction:
-        iterate = system.iterate
-        self.drag = self.weight * DAMPING * iterate.bounds.one_sided
-        self.target = self.weight + correction
-        self.is_corrected = np.ndim(correction) > 0
-        return system.direction(self.target, drag=self.drag)
+    def _towards(self, system: NewtonSystem, target: Vector | float) -> Aim:
+        drag = self.weight * DAMPING * system.iterate.bounds.one_sided
+        return Aim(system.direction(target, drag=drag), target, drag)
 
-    def _floor(self, iterate: Iterate) -> float:
+    def _set_weight(self, weight: float, iterate: Iterate) -> None:
         """Keep nu from collapsing while the other residuals are large."""
-        share = min(1.0, infeasibility(iterate) / self.first)
-        return max(self.least, k("floor", 1e-2) * share ** k("floorpow", 1.0))
+        share = min(1.0, _mean_residual(iterate) / self.first_residual)
+        self.weight = min(max(weight, self.least, FLOOR * share**FLOOR_POWER), LARGEST_WEIGHT)
 
 
-def step_lengths(iterate: Iterate, direction: Direction, fraction: float = 1.0) -> tuple[float, float]:
-    """Return the longest primal and dual steps."""
-    primal = longest_step(iterate.distance, direction.distance, fraction)
-    return primal, longest_step(iterate.z, direction.z, fraction)
+def _barrier_error(iterate: Iterate, weight: float) -> float:
+    """Return the largest residual of the barrier problem, relative to large multipliers."""
+    count = max(1, iterate.y.size + iterate.z.size)
+    unit = max(1.0, (np.abs(iterate.y).sum() + iterate.z.sum()) / count / MULTIPLIER_UNIT)
+    dual = max(largest(iterate.stationarity), largest(iterate.distance * iterate.z - weight))
+    return max(dual / unit, largest(iterate.point.residual))
+
+
+def _mean_residual(iterate: Iterate) -> float:
+    parts = iterate.stationarity, iterate.point.residual
+    return sum(float(np.abs(part).sum()) / max(1, part.size) for part in parts)

@@ -1,79 +1,95 @@
 """The feasibility phase: the merit function with no objective, which is least squares."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from sparsenlp.interior.centring import step_lengths
-from sparsenlp.interior.iterate import Iterate
+from sparsenlp.interior.centred import MULTIPLIER_SPREAD
+from sparsenlp.interior.iterate import Direction, Iterate
 from sparsenlp.interior.merit import Merit
 from sparsenlp.interior.newton import Newton, NewtonSystem
-from sparsenlp.knobs import k
 from sparsenlp.problem.errors import EvaluationError
 from sparsenlp_kernels.arrays import EPSILON, largest
+
+BARRIER_SHARE = 0.1  # of the sum of squares, at most
+BARRIER_REDUCTION = 0.1
+DRIFT = 10.0  # the barrier may multiply the distance from a one-sided bound by this
+FIRST_DAMPING = 1e-4
+DAMPING_RANGE = (1e-20, 1e10)
+DAMPING_REDUCTION = 0.1
+FRACTION_TO_BOUNDARY = 0.99
+ARMIJO = 1e-4
+STATIONARY = 1e-10  # the predicted fall, beside the sum of squares
+CONFIRMATIONS = 3
 
 
 class FeasibilitySteps:
     """Minimises |r|^2 / (2 penalty) - nu sum ln d by damped Newton steps."""
 
-    def __init__(self, newton: Newton, iterate: Iterate, centring: float) -> None:
+    def __init__(self, newton: Newton, iterate: Iterate) -> None:
         self._newton = newton
-        self.length = 1.0
-        size = largest(iterate.point.residual)
-        self.penalty = size
-        self.squares = float(iterate.point.residual @ iterate.point.residual) / size
-        self.centring = k("feasnu", 0.1) * self.squares / max(1, iterate.z.size)
-        self.damping = k("feasdamp", 1e-4)
-        self.idle = 0
+        self._penalty = largest(iterate.point.residual)
+        self._drag = iterate.bounds.one_sided / (DRIFT * np.maximum(iterate.distance, 1))
+        self._damping = FIRST_DAMPING
+        self._stationary_steps = 0
+        self.length = 0.0
+        self.centring = self._largest_centring(iterate)
 
     def enter(self, iterate: Iterate) -> Iterate:
         return replace(iterate, y=np.zeros(iterate.y.size), z=self.centring / iterate.distance)
 
-    def _value(self, iterate):
-        r = iterate.point.residual
-        d = iterate.distance
-        return r @ r / (2 * self.penalty) - self.centring * np.log(d).sum() + self.centring * (self._pull @ d)
-
     def step(self, iterate: Iterate) -> Iterate | None:
-        if not hasattr(self, "_pull"):
-            self._pull = iterate.bounds.one_sided / np.maximum(iterate.distance, 1) / k("pull", 10)
-        target = self.centring * (1 - self._pull * iterate.distance)
-        merit = Merit(target, self.penalty, weight=0.0)
-        direction = self._newton.solve(iterate, merit, NewtonSystem.direction, self.damping)
+        """Return the next iterate, or None if the violation is stationary."""
         point = iterate.point
-        image = point.jacobian.product(direction.v)
-        slope = point.residual @ image / self.penalty - (target / iterate.distance) @ direction.distance
-        start = self._value(iterate)
-        squares = point.residual @ point.residual / self.penalty
-        longest, dual = step_lengths(iterate, direction, 0.99)
-        length, trial = longest, None
-        relative = largest(direction.v / (1 + np.abs(point.v)))
-        while length * relative > EPSILON:
-            trial = iterate.advanced(direction, length, dual)
-            try:
-                if self._value(trial) <= start + 1e-4 * length * slope + 10 * EPSILON * abs(start):
-                    trial.point.evaluate()
-                    break
-            except EvaluationError:
-                pass
-            length, trial = length / 2, None
-        self.length = length
-        gap = self.centring * iterate.z.size
-        if length == longest:
-            self.damping = max(self.damping / 10, 1e-20)
-        elif length < longest / 2:
-            self.damping = min(self.damping * longest / length, 1e10)
-        solved = trial is None or -slope <= max(gap, 1e-10 * squares)
-        if solved and gap <= 1e-9 * squares:
-            self.idle += 1
-            if trial is None or self.idle > 3:
-                return None
-        else:
-            self.idle = 0
-        if solved:
-            self.centring *= 0.1
+        target = self.centring * (1 - self._drag * iterate.distance)
+        merit = Merit(target, self._penalty, weight=0.0)
+        direction = self._newton.solve(iterate, merit, NewtonSystem.direction, self._damping)
+        slope = point.residual @ point.jacobian.product(direction.v) / self._penalty
+        slope -= (target / iterate.distance) @ direction.distance
+        trial = self._search(iterate, direction, float(slope))
+
+        gap, noise = self.centring * iterate.z.size, STATIONARY * self._squares(iterate)
+        is_solved = trial is None or -slope <= max(gap, noise)
+        is_stationary = is_solved and gap <= 10 * noise
+        self._stationary_steps = self._stationary_steps + 1 if is_stationary else 0
+        if is_stationary and (trial is None or self._stationary_steps > CONFIRMATIONS):
+            return None
         trial = trial or iterate
-        squares = trial.point.residual @ trial.point.residual / self.penalty
-        self.centring = max(min(self.centring, k("feasnu", 0.1) * squares / max(1, iterate.z.size)), 1e-300)
+        centring = self.centring * (BARRIER_REDUCTION if is_solved else 1)
+        self.centring = max(min(centring, self._largest_centring(trial)), np.finfo(float).tiny)
         central = self.centring / trial.distance
-        return replace(trial, z=np.clip(trial.z, central / 1e10, central * 1e10))
+        z = np.clip(trial.z, central / MULTIPLIER_SPREAD, central * MULTIPLIER_SPREAD)
+        return replace(trial, z=z)
+
+    def _search(self, iterate: Iterate, direction: Direction, slope: float) -> Iterate | None:
+        """Backtrack, and adjust the damping as Levenberg and Marquardt do."""
+        start, size = self._value(iterate), iterate.relative_size(direction)
+        longest, dual = iterate.step_lengths(direction, FRACTION_TO_BOUNDARY)
+        length, found = longest, None
+        while found is None and length * size > EPSILON:
+            trial = iterate.advanced(direction, length, dual)
+            with suppress(EvaluationError):
+                if self._value(trial) - start <= ARMIJO * length * slope + 10 * EPSILON * abs(
+                    start
+                ):
+                    trial.point.evaluate()
+                    found = trial
+                    continue
+            length /= 2
+        if length == longest:
+            self._damping *= DAMPING_REDUCTION
+        elif length < longest / 2:
+            self._damping *= longest / length
+        self._damping, self.length = float(np.clip(self._damping, *DAMPING_RANGE)), length
+        return found
+
+    def _squares(self, iterate: Iterate) -> float:
+        return float(iterate.point.residual @ iterate.point.residual) / self._penalty
+
+    def _value(self, iterate: Iterate) -> float:
+        barrier = self._drag @ iterate.distance - np.log(iterate.distance).sum()
+        return float(self._squares(iterate) / 2 + self.centring * barrier)
+
+    def _largest_centring(self, iterate: Iterate) -> float:
+        return BARRIER_SHARE * self._squares(iterate) / max(1, iterate.z.size)

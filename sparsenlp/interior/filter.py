@@ -20,6 +20,7 @@ INFEASIBILITY_POWER = 1.1
 NOISE = 10 * EPSILON
 LARGEST_RISE = 1e5
 INFEASIBILITY_RANGE = 1e4
+MOST_BLOCKED_STEPS = 5
 
 
 class Score(NamedTuple):
@@ -40,9 +41,10 @@ class Score(NamedTuple):
 
     def improves_on(self, other: "Score", weight: float) -> bool:
         value = other.value(weight)
+        margin = OBJECTIVE_MARGIN * other.infeasibility - NOISE * abs(value)
         return (
             self.infeasibility < (1 - INFEASIBILITY_MARGIN) * other.infeasibility
-            or self.value(weight) - value <= NOISE * abs(value) - OBJECTIVE_MARGIN * other.infeasibility
+            or self.value(weight) - value <= -margin
         )
 
 
@@ -52,10 +54,23 @@ def barrier_slope(iterate: Iterate, direction: Direction, weight: float) -> floa
 
 
 class Filter:
+    """Scores that no later iterate may be worse than in both infeasibility and value."""
+
     def __init__(self, first_infeasibility: float) -> None:
         self.entries: list[Score] = []
         self.ceiling = INFEASIBILITY_RANGE * max(1.0, first_infeasibility)
         self.nearly_feasible = max(1.0, first_infeasibility) / INFEASIBILITY_RANGE
+        self._blocked_steps = 0
+
+    def clear(self) -> None:
+        self.entries, self._blocked_steps = [], 0
+
+    def count_step(self, score: Score, was_blocked: bool) -> None:
+        """Start afresh, under a lower ceiling, when old entries keep shortening the steps."""
+        self._blocked_steps = self._blocked_steps + 1 if was_blocked else 0
+        if self._blocked_steps >= MOST_BLOCKED_STEPS:
+            self.clear()
+            self.ceiling = max(self.ceiling / 10, 10 * score.infeasibility)
 
     def admits(self, score: Score, weight: float) -> bool:
         return score.infeasibility <= self.ceiling and all(
@@ -75,7 +90,9 @@ class Filter:
 class StepTest:
     """The filter's conditions for the steps from one iterate along one direction."""
 
-    def __init__(self, filter_: Filter, iterate: Iterate, direction: Direction, weight: float) -> None:
+    def __init__(
+        self, filter_: Filter, iterate: Iterate, direction: Direction, weight: float
+    ) -> None:
         self._filter, self._weight = filter_, weight
         self.start = Score.of(iterate)
         self.slope = barrier_slope(iterate, direction, weight)
@@ -98,6 +115,7 @@ class StepTest:
         """Note an accepted step: unless it was a descent step, bar the way back."""
         if not (self._promises_descent(length) and self._descends(score, length)):
             self._filter.add(self.start, self._weight)
+        self._filter.count_step(score, self.was_blocked)
 
     def shortest_step(self) -> float:
         """Return the length below which the linear models promise no acceptable point: (23)."""
@@ -115,4 +133,6 @@ class StepTest:
 
     def _descends(self, score: Score, length: float) -> bool:
         value = self.start.value(self._weight)
-        return score.value(self._weight) - value <= ARMIJO * length * self.slope + NOISE * abs(value)
+        return score.value(self._weight) - value <= ARMIJO * length * self.slope + NOISE * abs(
+            value
+        )

@@ -70,8 +70,7 @@ class FlexibleSearch:
         distance = iterate.distance + length * direction.distance
         if self.projects:
             shifted_distance, shifted_z = merit.shifted(iterate)
-            margin = iterate.distance - FRACTION_TO_BOUNDARY * shifted_distance
-            margin = np.where(np.greater(merit.primal_shift, 0), np.minimum(margin, 0), margin)
+            margin = np.minimum(iterate.distance - FRACTION_TO_BOUNDARY * shifted_distance, 0)
             v, distance = bounds.clip(v, margin), np.maximum(distance, margin)
             z = np.maximum(z, np.minimum(iterate.z - FRACTION_TO_BOUNDARY * shifted_z, 0))
         point, y = Point(iterate.point.model, v), iterate.y + length * direction.y

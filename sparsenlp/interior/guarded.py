@@ -5,23 +5,31 @@ from dataclasses import replace
 import numpy as np
 
 from sparsenlp.interior.centred import CentredSteps
+from sparsenlp.interior.centring import Centring
 from sparsenlp.interior.feasibility import FeasibilitySteps
 from sparsenlp.interior.filter import Score
 from sparsenlp.interior.iterate import Iterate
 from sparsenlp.interior.newton import Newton
-from sparsenlp.interior.starts import with_estimated_multipliers
-from sparsenlp.knobs import k
+from sparsenlp.interior.starts import LARGEST_ESTIMATE, with_estimated_multipliers
 from sparsenlp.method import CannotContinue, Setting
 from sparsenlp.result import Status
 from sparsenlp_kernels.arrays import largest
 
+FEASIBLE = 1e-2  # of the tolerance: too little violation for a feasibility phase to work on
+CLEARLY_INFEASIBLE = 1e-6
+RESTORATION = 0.5  # the share of the violation that ends a feasibility phase
+MOST_RESETS = 3
+
 
 class GuardedSteps:
-    def __init__(self, newton: Newton, iterate: Iterate, setting: Setting, least: float) -> None:
+    """Switches between the two kinds of step."""
+
+    def __init__(self, newton: Newton, iterate: Iterate, setting: Setting, rule: Centring) -> None:
         self._newton, self._setting = newton, setting
-        self._centred = CentredSteps(newton, iterate, least)
+        self._centred = CentredSteps(newton, iterate, rule)
         self._feasibility: FeasibilitySteps | None = None
-        self.resets = 0
+        self._goal = 0.0
+        self._resets = 0
 
     @property
     def length(self) -> float:
@@ -32,44 +40,45 @@ class GuardedSteps:
         return (self._feasibility or self._centred).centring
 
     def step(self, iterate: Iterate) -> Iterate:
-        centred = self._centred
-        if self._feasibility is None:
-            trial = centred.step(iterate)
-            if trial is not None:
-                return trial
-            if largest(iterate.point.residual) <= 1e-2 * self._setting.tolerance:
-                self.resets += 1
-                if self.resets > 3:
-                    raise CannotContinue("no step reduces the objective")
-                self._setting.note("reset")
-                centred.filter.entries = []
-                centred.tiny = 0
-                return with_estimated_multipliers(self._newton.form, iterate)
-            self._setting.note("feasibility phase")
-            centred.filter.add(Score.of(iterate), centred.centring)
-            self._left = iterate
-            self._newton.correction.last_primal = 0.0
-            self._feasibility = FeasibilitySteps(self._newton, iterate, centred.centring)
-            iterate = self._feasibility.enter(iterate)
-        trial = self._feasibility.step(iterate)
+        if self._feasibility:
+            return self._restore(self._feasibility, iterate)
+        if trial := self._centred.step(iterate):
+            return trial
+        if largest(iterate.point.residual) <= FEASIBLE * self._setting.tolerance:
+            self._reset("no step reduces the objective")
+            return with_estimated_multipliers(self._newton.form, iterate)
+        self._setting.note("feasibility phase")
+        self._centred.filter.add(Score.of(iterate), self._centred.centring)
+        self._goal = RESTORATION * iterate.point.infeasibility
+        self._newton.correction.last_primal = 0.0
+        self._feasibility = phase = FeasibilitySteps(self._newton, iterate)
+        return self._restore(phase, phase.enter(iterate))
+
+    def _restore(self, phase: FeasibilitySteps, iterate: Iterate) -> Iterate:
+        trial, centred = phase.step(iterate), self._centred
         if trial is None:
-            if largest(iterate.point.residual) > 1e-6:
+            if largest(iterate.point.residual) > CLEARLY_INFEASIBLE:
                 raise CannotContinue("the violation is stationary", Status.INFEASIBLE)
-            self.resets += 1
-            if self.resets > 3:
-                raise CannotContinue("no step reduces the violation")
-            centred.filter.entries = []
+            self._reset("no step reduces the violation")
             return self._resume(iterate)
         score = Score.of(trial)
-        if score.infeasibility <= k("reduce", 0.5) * self._left.point.infeasibility and centred.filter.admits(score, centred.centring):
+        if score.infeasibility <= self._goal and centred.filter.admits(score, centred.centring):
             return self._resume(trial)
         return trial
 
     def _resume(self, iterate: Iterate) -> Iterate:
+        self._setting.note("end of the feasibility phase")
         self._feasibility = None
-        self._setting.note("resumed")
-        centred = self._centred
-        centred.tiny = 0
         self._newton.correction.last_primal = 0.0
-        z = np.minimum(centred.centring / iterate.distance, 1e3)
+        z = np.minimum(self._centred.centring / iterate.distance, LARGEST_ESTIMATE)
         return with_estimated_multipliers(self._newton.form, replace(iterate, z=z))
+
+    def _reset(self, reason: str) -> None:
+        """Forget what may be blocking the way, but only a few times."""
+        self._resets += 1
+        if self._resets <= MOST_RESETS:
+            self._centred.filter.clear()
+        elif refusal := self._centred.refusal:
+            raise CannotContinue(str(refusal), Status.EVALUATION_ERROR)
+        else:
+            raise CannotContinue(reason)

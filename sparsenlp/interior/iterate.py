@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sparsenlp.interior.bounds import Bounds
+from sparsenlp.interior.bounds import Bounds, longest_step
 from sparsenlp.problem.slacks import Slacked, SlackJacobian
-from sparsenlp_kernels.arrays import Vector
+from sparsenlp_kernels.arrays import Vector, largest
 
 
 class Point:
@@ -77,6 +77,14 @@ class Iterate:
     def gap(self) -> float:
         """The mean complementarity."""
         return float(self.distance @ self.z) / max(1, self.z.size)
+
+    def step_lengths(self, direction: Direction, fraction: float = 1.0) -> tuple[float, float]:
+        """Return the longest primal and dual steps that use only `fraction` of the room."""
+        primal = longest_step(self.distance, direction.distance, fraction)
+        return primal, longest_step(self.z, direction.z, fraction)
+
+    def relative_size(self, direction: Direction) -> float:
+        return largest(direction.v / (1 + np.abs(self.point.v)))
 
     def advanced(self, direction: Direction, primal: float, dual: float) -> "Iterate":
         """Step along a straight line, which the caller keeps inside the bounds."""

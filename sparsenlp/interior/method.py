@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from sparsenlp.interior import starts
+from sparsenlp.interior.centring import Centring
 from sparsenlp.interior.curvature import ExactCurvature, QuasiNewtonCurvature
 from sparsenlp.interior.forms import FullForm
 from sparsenlp.interior.guarded import GuardedSteps
 from sparsenlp.interior.newton import Newton
 from sparsenlp.interior.shifted import VARIANTS, ShiftedSteps
-from sparsenlp.knobs import k
 from sparsenlp.method import CannotContinue, Setting
 from sparsenlp.problem.formulation import START_MARGIN, Start
 from sparsenlp.problem.scaling import Scaled
@@ -20,7 +20,7 @@ from sparsenlp_kernels.arrays import Vector
 from sparsenlp_kernels.registry import resolve_solver
 
 RELAXATION = 0.1  # of the tolerance
-LEAST_CENTRING = k("least", 1e-3)  # of the tolerance
+LEAST_CENTRING = 1e-3  # of the tolerance
 
 
 class InteriorMethod:
@@ -49,8 +49,9 @@ class InteriorMethod:
             return
         if not start and self._model.n:
             self._iterate = starts.with_estimated_multipliers(newton.form, self._iterate)
-        least = min(LEAST_CENTRING, 1 / max(1, self._iterate.z.size)) * setting.tolerance * min(1.0, self._scales.objective)
-        self._steps = GuardedSteps(newton, self._iterate, setting, least)
+        least = min(LEAST_CENTRING, 1 / max(1, self._iterate.z.size)) * setting.tolerance
+        rule = Centring(least * min(1.0, self._scales.objective))
+        self._steps = GuardedSteps(newton, self._iterate, setting, rule)
 
     def step(self) -> None:
         if not self._model.n:

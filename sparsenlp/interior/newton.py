@@ -9,7 +9,6 @@ from sparsenlp.interior.curvature import Curvature, Hessian
 from sparsenlp.interior.forms import Form, Saddle
 from sparsenlp.interior.iterate import Direction, Iterate
 from sparsenlp.interior.merit import Merit
-from sparsenlp.knobs import k
 from sparsenlp_kernels.arrays import Vector
 from sparsenlp_kernels.factorizer import Inertia, SingularMatrixError
 from sparsenlp_kernels.inertia import InertiaCorrection
@@ -47,7 +46,10 @@ class NewtonSystem:
         return inertia
 
     def direction(
-        self, target: Vector | float | None = None, residual: Vector | None = None, drag: Vector | float = 0.0
+        self,
+        target: Vector | float | None = None,
+        residual: Vector | None = None,
+        drag: Vector | float = 0.0,
     ) -> Direction:
         """Return the direction, for another complementarity target or residual if one is given."""
         iterate, merit, bounds = self.iterate, self._merit, self.iterate.bounds
@@ -100,5 +102,5 @@ class Newton:
                 return Inertia.SINGULAR
             return inertia
 
-        self.correction.correct(attempt, k("dreg", 1e-9) if iterate.y.size else 0.0)
+        self.correction.correct(attempt, DUAL_REGULARIZATION if iterate.y.size else 0.0)
         return answers[0]

@@ -24,7 +24,6 @@ class Variant:
 
     shifts_multipliers: bool
     projects: bool
-    leaves_box: bool = True
 
 
 VARIANTS = {
@@ -59,7 +58,6 @@ class ShiftedSteps:
     ) -> None:
         self._newton, self._variant, self._tolerance = newton, variant, tolerance
         self._search = FlexibleSearch(variant.projects)
-        self._is_shifted = variant.leaves_box | (iterate.bounds.index >= iterate.point.model.n)
         self.parameters = Parameters()
         self.length = 0.0
         self._take_estimates(iterate, np.inf)
@@ -80,9 +78,8 @@ class ShiftedSteps:
         return trial
 
     def _merit(self) -> Merit:
-        shift = self.parameters.shift
-        a: Vector = np.where(self._is_shifted, shift, 0.0)
-        b = shift * self._variant.shifts_multipliers
+        a = self.parameters.shift
+        b = a * self._variant.shifts_multipliers
         target = a * self._z + b * self._distance + a * b
         return Merit(target, self.parameters.penalty, self._y, a, b)
 

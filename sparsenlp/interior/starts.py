@@ -11,7 +11,6 @@ from sparsenlp.interior.forms import Form
 from sparsenlp.interior.iterate import Iterate, Point
 from sparsenlp.interior.merit import Merit
 from sparsenlp.interior.newton import NewtonSystem
-from sparsenlp.knobs import k
 from sparsenlp.problem.errors import EvaluationError
 from sparsenlp.problem.formulation import START_MARGIN, Start
 from sparsenlp.problem.scaling import push_inside
@@ -59,7 +58,7 @@ def with_estimated_multipliers(form: Form, iterate: Iterate) -> Iterate:
     """Take the y that best balances the gradient and z, unless it is implausibly large."""
     model = iterate.point.model
     blank = replace(iterate, y=np.zeros(model.m))
-    if not model.m or not k("lsq", 1):
+    if not model.m:
         return blank
     nothing = Hessian(sparse.csr_array((model.n, model.n)))
     system = NewtonSystem(form, replace(blank, z=0 * iterate.z), Merit(), nothing)
@@ -69,4 +68,4 @@ def with_estimated_multipliers(form: Form, iterate: Iterate) -> Iterate:
         _, y = system.solve(-blank.stationarity, blank.y)
     except SingularMatrixError:
         return blank
-    return replace(iterate, y=y) if largest(y) <= k("ymax", 1e3) else blank
+    return replace(iterate, y=y) if largest(y) <= LARGEST_ESTIMATE else blank

@@ -1,0 +1,130 @@
+"""The search along a centred direction.
+
+Waechter and Biegler, "On the Implementation of an Interior-Point Filter Line-Search Algorithm
+for Large-Scale Nonlinear Programming", steps A-5.1 to A-5.10 and section 3.
+"""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsenlp.interior.centring import Aim, Centring
+from sparsenlp.interior.filter import Filter, Score, StepTest
+from sparsenlp.interior.iterate import Direction, Iterate
+from sparsenlp.interior.merit import Merit
+from sparsenlp.interior.newton import NewtonSystem
+from sparsenlp.problem.errors import EvaluationError
+from sparsenlp_kernels.arrays import EPSILON, largest
+from sparsenlp_kernels.factorizer import LinearAlgebraError
+
+BOUNDARY_MARGINS = (1e-8, 1e-2)  # the share of each distance that a step leaves: nu, within these
+BACKTRACK = 0.5
+CORRECTIONS = 4
+CORRECTION_GAIN = 0.99
+ERROR_GAIN = 0.99
+TINY_STEP = 10 * EPSILON
+TINY_STEP_RESIDUAL = 1e-4
+
+
+class Step(NamedTuple):
+    """A trial iterate, and how it was reached."""
+
+    iterate: Iterate
+    direction: Direction
+    primal: float
+    dual: float
+    is_tiny: bool = False
+
+
+class FilterSearch:
+    """Backtracks from the boundary until the filter accepts a point."""
+
+    def __init__(self, filter_: Filter, rule: Centring, system: NewtonSystem) -> None:
+        self._filter, self._rule, self._system = filter_, rule, system
+        self._start = system.iterate
+        self._fraction = 1 - float(np.clip(rule.weight, *BOUNDARY_MARGINS))
+        self.refusal: EvaluationError | None = None
+
+    def along(self, aim: Aim) -> Step | None:
+        start, direction = self._start, aim.direction
+        longest, dual = start.step_lengths(direction, self._fraction)
+        size = start.relative_size(direction)
+        if size < TINY_STEP and largest(start.point.residual) < TINY_STEP_RESIDUAL:
+            trial = start.advanced(direction, longest, dual)
+            trial.point.evaluate()
+            return Step(trial, direction, longest, dual, is_tiny=True)
+
+        test = StepTest(self._filter, start, direction, self._rule.weight)
+        if step := self._longest_or_corrected(test, aim, longest, dual):
+            return step
+        if aim.is_corrected:  # it need not be a descent direction
+            return self.along(self._rule.plain_aim(self._system))
+        shortest = max(test.shortest_step(), EPSILON / (10 * size) if size else 1.0)
+        length = longest
+        while (length := BACKTRACK * length) > shortest:
+            step = self._trial(direction, length, dual)
+            if self._accepts(test, step.iterate, length):
+                return step
+        return self._by_error(direction, min(longest, dual))
+
+    def _longest_or_corrected(
+        self, test: StepTest, aim: Aim, length: float, dual: float
+    ) -> Step | None:
+        """Try the longest step, then its second-order corrections, against the Maratos effect."""
+        start, step = self._start, self._trial(aim.direction, length, dual)
+        if self._accepts(test, step.iterate, length):
+            return step
+        with suppress(EvaluationError, LinearAlgebraError):
+            if not step.iterate.point.infeasibility >= start.point.infeasibility > 0:
+                return None
+            residual = start.point.residual
+            for _ in range(CORRECTIONS):
+                previous = step.iterate.point
+                residual = step.primal * residual + previous.residual
+                direction = self._system.direction(aim.target, residual, aim.drag)
+                step = self._trial(direction, *start.step_lengths(direction, self._fraction))
+                if self._accepts(test, step.iterate, length):
+                    return step
+                if step.iterate.point.infeasibility > CORRECTION_GAIN * previous.infeasibility:
+                    break
+        return None
+
+    def _trial(self, direction: Direction, primal: float, dual: float) -> Step:
+        trial = self._start.advanced(direction, primal, dual)
+        with suppress(EvaluationError):
+            trial = _with_reset_slacks(trial)
+        return Step(trial, direction, primal, dual)
+
+    def _accepts(self, test: StepTest, trial: Iterate, length: float) -> bool:
+        try:
+            score = Score.of(trial)
+            if not test.accepts(score, length):
+                return False
+            trial.point.evaluate()
+        except EvaluationError as error:
+            self.refusal = error
+            return False
+        test.record(score, length)
+        return True
+
+    def _by_error(self, direction: Direction, length: float) -> Step | None:
+        """As a last resort, take a step that reduces the residual of the barrier problem."""
+        merit = Merit(self._rule.weight)
+        trial = self._start.advanced(direction, length, length)
+        with suppress(EvaluationError):
+            if merit.path_error(trial) <= ERROR_GAIN * merit.path_error(self._start):
+                trial.point.evaluate()
+                return Step(trial, direction, length, length)
+        return None
+
+
+def _with_reset_slacks(iterate: Iterate) -> Iterate:
+    """Give each slack its row's value where that lowers the barrier too."""
+    point, bounds = iterate.point, iterate.bounds
+    if not point.model.slack_rows.size:
+        return iterate
+    step = np.zeros(point.v.size)
+    step[point.model.n :] = point.residual[point.model.slack_rows]
+    gain = bounds.total(np.log1p(bounds.change(step) / iterate.distance))
+    return iterate.moved_to(point.v + np.where(gain > 0, step, 0))
