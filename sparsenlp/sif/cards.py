@@ -31,6 +31,8 @@ SUBPROGRAM = re.compile(r"\s[\w\s*()]*?\b(SUBROUTINE|FUNCTION)\s+\w+", re.IGNORE
 COMMENT = re.compile(r"(?<=\s)\$|(?<=^.{14})\$|(?<=^.{39})\$")
 FREE_STRING = re.compile(r"_|[^\s_]+")
 NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[ED]([+-]?\d+)|([+-]\d+))?", re.IGNORECASE)
+AFTER_EXPONENT = re.compile(r"([\d.][ED][+-]?\d+) .*", re.IGNORECASE)
+LAST_COLUMN = 65
 FORTRAN_REFUSAL = "the file needs Fortran subprograms ({}), which sparsenlp cannot run"
 
 
@@ -63,8 +65,11 @@ class Part:
 
 
 def parse_number(text: str) -> float:
-    """Read a field as Fortran does: blanks count for nothing, and 1D2 and 1+2 are both 100."""
-    packed = text.replace(" ", "")
+    """Read a field as Fortran does: 1D2 and 1+2 are both 100.
+
+    A blank after the exponent ends the number. Other blanks count for nothing.
+    """
+    packed = AFTER_EXPONENT.sub(r"\1", text).replace(" ", "") if " " in text else text
     if not packed:
         return 0.0
     match = NUMBER.fullmatch(packed)
@@ -85,7 +90,7 @@ def fixed_card(line: int, text: str) -> Card:
         text[24:36].strip(),
         text[39:49].strip(),
         text[49:61].strip(),
-        text[24:65],
+        text[24:LAST_COLUMN],
         settable,
     )
 
@@ -111,7 +116,7 @@ class Splitter:
             self.add_between_parts(line, text)
         elif self.free_format:
             self.add_free(line, text)
-        elif "\t" in text.partition("$")[0]:
+        elif "\t" in text[:LAST_COLUMN].partition("$")[0]:
             raise SifError("a tab hides the columns of a fixed-format card; use blanks", line)
         elif text[0] == " ":
             card = fixed_card(line, text)

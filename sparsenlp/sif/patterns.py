@@ -1,10 +1,12 @@
 """Fixed sparsity patterns, and the index arithmetic that fills them."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from sparsenlp.problem import matrices
 from sparsenlp.sif.model import Floats, Indices
 
 
@@ -30,8 +32,7 @@ class Pattern:
         self.keys = keys[np.diff(keys, prepend=-1) != 0]
         self.size = len(self.keys)
         self.rows, self.columns = np.divmod(self.keys, shape[1])
-        self.indices = self.columns.astype(np.int32)
-        self.indptr = np.searchsorted(self.rows, np.arange(shape[0] + 1)).astype(np.int32)
+        self.indptr = np.searchsorted(self.rows, np.arange(shape[0] + 1))
 
     def key(self, rows: Indices, columns: Indices) -> Indices:
         return rows.astype(np.intp, copy=False) * self.shape[1] + columns
@@ -40,8 +41,10 @@ class Pattern:
         """Return the positions of entries that the pattern holds."""
         return np.searchsorted(self.keys, self.key(rows, columns))
 
+    @cached_property
+    def template(self) -> matrices.Pattern:
+        return matrices.Pattern(self.keys, self.shape)
+
     def matrix(self, values: Floats) -> sparse.csr_array:
-        """Wrap values. The indices are copies, so the caller may change the matrix in place."""
-        matrix = sparse.csr_array((values, self.indices.copy(), self.indptr.copy()), self.shape)
-        matrix.has_canonical_format = True
-        return matrix
+        """Wrap values. All the matrices of a pattern share its read-only indices."""
+        return self.template.matrix(values)

@@ -178,6 +178,15 @@ def test_bounds(read, cards, expected):
     assert (problem.lb[0], problem.ub[0]) == expected
 
 
+@pytest.mark.parametrize("text", ["- 2.5 D+1", "-2.5E1 0", "-.25d+2  note"])
+def test_only_a_blank_after_the_exponent_ends_a_number(read, text):
+    assert value_of_r(read, f"RE|R||{text}") == -25
+
+
+def test_a_tab_beyond_the_last_field_is_harmless(read):
+    assert value_of_r(read, f"RE|R||{'1.5':45}\tnote") == 1.5
+
+
 def test_start_point_passes_over_multipliers_and_later_vectors(read):
     problem = read("""
         VARIABLES
