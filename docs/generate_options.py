@@ -1,0 +1,29 @@
+"""Write the manual's page of options from the options class: python docs/generate_options.py."""
+
+from dataclasses import fields
+from pathlib import Path
+
+from sparsenlp.options import Options
+
+PAGE = Path(__file__).with_name("options.md")
+HEAD = """# Options
+
+Each is a keyword of `sparsenlp.solve` and, with hyphens, a flag of the command line. An unknown
+name or value raises at once. `docs/generate_options.py` writes this page.
+
+| Option | Default | Meaning |
+|---|---|---|
+"""
+
+
+def page() -> str:
+    rows = []
+    for option in fields(Options):
+        choices = ", ".join(f"`{choice}`" for choice in option.metadata.get("choices", ()))
+        meaning = option.metadata["help"] + (f" One of {choices}." if choices else "")
+        rows.append(f"| `{option.name}` | `{option.default!r}` | {meaning} |\n")
+    return HEAD + "".join(rows)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
