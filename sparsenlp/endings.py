@@ -7,10 +7,15 @@ from sparsenlp.options import Options
 from sparsenlp.problem.formulation import Formulation
 from sparsenlp.problem.optimality import Measured
 from sparsenlp.result import Status
+from sparsenlp_kernels.arrays import largest
 
 ACCEPTABLE_ERROR = 1e-5
 UNBOUNDED = 1e20
+RUNAWAY = 1e12  # a run that stalls with x and the objective beyond this is unbounded too
+CLEAR_FALL = 1e-4
+SLIGHT_FALL = 1e-7
 PATIENCE = 25  # iterations near a solution, with no gain in the error or the objective
+AWAY_WEIGHT = 0.2  # how much an iteration counts towards PATIENCE when the run has moved on
 ERROR_GAIN = 0.7
 OBJECTIVE_GAIN = 1e-10
 
@@ -36,12 +41,15 @@ class Referee:
         self._formulation, self._options, self._tolerance = formulation, options, tolerance
         self._best: Measured | None = None
         self._marked_error = self._marked_objective = np.inf
-        self._idle = 0
+        self._idle = 0.0
+        self._is_falling = False
 
     def check(self, point: Measured, nit: int, seconds: float) -> None:
         if max(point.error, point.local_error) <= self._tolerance:
             raise self._success(point)
-        self._check_unbounded(point)
+        if self._is_unbounded(point, UNBOUNDED):
+            raise self._unbounded(point)
+        self._keep_best(point)
         self._check_progress(point)
         if nit >= self._options.max_iter:
             message = f"Reached max_iter={nit}. Raise it, or continue with start=result."
@@ -52,16 +60,25 @@ class Referee:
 
     def verdict(self, failure: CannotContinue, point: Measured) -> Ending:
         """Judge a run whose method gave up at `point`."""
-        best = self._best or point
-        if best.error <= ACCEPTABLE_ERROR:
+        if largest(point.x) >= RUNAWAY and self._is_unbounded(point, RUNAWAY):
+            return self._unbounded(point)
+        if best := self._good_enough():
             return self._success(best)
         if failure.status is Status.INFEASIBLE:
             message = (
-                "No nearby point violates the constraints less. The worst: "
+                "No nearby point was found that violates the constraints less. The worst: "
                 f"{self._formulation.worst_rows(point.x)}. Check those, or start elsewhere."
             )
             return Ending(failure.status, message, point)
         return Ending(failure.status, f"No progress: {failure}. {ADVICE[failure.status]}", point)
+
+    def _good_enough(self) -> Measured | None:
+        """Return the best point if it may stand as the answer of a run that can do no better."""
+        best = self._best
+        if best is None or best.error > ACCEPTABLE_ERROR:
+            return None
+        # A huge gradient, as beside a pole, hides an error. The objective then keeps falling.
+        return None if self._is_falling and best.local_error > ACCEPTABLE_ERROR else best
 
     def _success(self, point: Measured) -> Ending:
         if point.error <= self._tolerance:
@@ -73,25 +90,34 @@ class Referee:
         )
         return Ending(Status.ACCEPTABLE, message, point)
 
-    def _check_unbounded(self, point: Measured) -> None:
-        scaled = point.fun * self._formulation.model.scales.objective
-        if (
-            scaled < -UNBOUNDED
-            and self._formulation.relative_violation(point.x) <= ACCEPTABLE_ERROR
-        ):
-            message = (
-                f"The objective fell to {point.fun:.3g} at a feasible point. "
-                "Look for a missing bound or constraint, or a wrong sign."
-            )
-            raise Ending(Status.UNBOUNDED, message, point)
+    def _is_unbounded(self, point: Measured, threshold: float) -> bool:
+        formulation = self._formulation
+        is_low = point.fun * formulation.model.scales.objective < -threshold
+        return is_low and formulation.relative_violation(point.x) <= ACCEPTABLE_ERROR
+
+    def _unbounded(self, point: Measured) -> Ending:
+        message = (
+            f"The objective fell to {point.fun:.3g} at a feasible point. "
+            "Look for a missing bound or constraint, or a wrong sign."
+        )
+        return Ending(Status.UNBOUNDED, message, point)
 
     def _rank(self, point: Measured) -> tuple[bool, bool, float]:
         error = point.error
         return error > ACCEPTABLE_ERROR, error > self._tolerance, max(error, point.local_error)
 
-    def _check_progress(self, point: Measured) -> None:
-        if self._best is None or self._rank(point) <= self._rank(self._best):
+    def _keep_best(self, point: Measured) -> None:
+        """Keep the most accurate point, unless a later one shows that it was no minimum."""
+        best = self._best or point
+        unit = min(1.0, 1 / self._formulation.model.scales.objective)
+        is_refuted = point.violation <= max(best.violation, self._tolerance) and (
+            best.fun - point.fun > CLEAR_FALL * max(unit, abs(best.fun))
+        )
+        if is_refuted or self._rank(point) <= self._rank(best):
+            self._is_falling = best.fun - point.fun > SLIGHT_FALL * max(unit, abs(best.fun))
             self._best = point
+
+    def _check_progress(self, point: Measured) -> None:
         error = max(point.error, point.local_error)
         is_lower = self._marked_objective - point.fun > OBJECTIVE_GAIN * abs(point.fun)
         if error < ERROR_GAIN * self._marked_error:
@@ -99,6 +125,7 @@ class Referee:
         elif is_lower and point.violation <= ACCEPTABLE_ERROR:
             self._marked_objective, self._idle = point.fun, 0
         else:
-            self._idle += 1
-        if self._idle >= PATIENCE and self._best.error <= ACCEPTABLE_ERROR:
-            raise self._success(self._best)
+            has_left = abs(point.fun - self._marked_objective) > CLEAR_FALL * abs(point.fun)
+            self._idle += AWAY_WEIGHT if has_left and point.error > ACCEPTABLE_ERROR else 1
+        if self._idle >= PATIENCE and (best := self._good_enough()):
+            raise self._success(best)

@@ -22,6 +22,7 @@ FRACTION_TO_BOUNDARY = 0.99
 ARMIJO = 1e-4
 STATIONARY = 1e-10  # the predicted fall, beside the sum of squares
 CONFIRMATIONS = 3
+NUDGES = (1e-2, 1e-4)  # relative distances
 
 
 class FeasibilitySteps:
@@ -61,6 +62,22 @@ class FeasibilitySteps:
         central = self.centring / trial.distance
         z = np.clip(trial.z, central / MULTIPLIER_SPREAD, central * MULTIPLIER_SPREAD)
         return replace(trial, z=z)
+
+    def nudge(self, iterate: Iterate) -> Iterate | None:
+        """Start again a little way from a stationary point, which may be a saddle or a maximum."""
+        point, bounds = iterate.point, iterate.bounds
+        wobble = np.random.default_rng(0).uniform(0.5, 1, point.v.size)
+        wobble *= np.maximum(1, np.abs(point.v))
+        wobble *= np.where(bounds.ub - point.v >= point.v - bounds.lb, 1, -1)
+        for length in NUDGES:
+            v = np.clip(point.v + length * wobble, bounds.lb, (point.v + bounds.ub) / 2)
+            trial = iterate.moved_to(np.maximum(v, (point.v + bounds.lb) / 2))
+            with suppress(EvaluationError):
+                trial.point.evaluate()
+                self._damping, self._stationary_steps = FIRST_DAMPING, 0
+                self.centring = self._largest_centring(trial) * length**2
+                return self.enter(trial)
+        return None
 
     def _search(self, iterate: Iterate, direction: Direction, slope: float) -> Iterate | None:
         """Backtrack, and adjust the damping as Levenberg and Marquardt do."""

@@ -19,6 +19,7 @@ FEASIBLE = 1e-2  # of the tolerance: too little violation for a feasibility phas
 CLEARLY_INFEASIBLE = 1e-6
 RESTORATION = 0.5  # the share of the violation that ends a feasibility phase
 MOST_RESETS = 3
+NUDGE_GAIN = 0.99
 
 
 class GuardedSteps:
@@ -30,6 +31,7 @@ class GuardedSteps:
         self._feasibility: FeasibilitySteps | None = None
         self._goal = 0.0
         self._resets = 0
+        self._nudged_at = np.inf
 
     @property
     def length(self) -> float:
@@ -58,13 +60,21 @@ class GuardedSteps:
         trial, centred = phase.step(iterate), self._centred
         if trial is None:
             if largest(iterate.point.residual) > CLEARLY_INFEASIBLE:
-                raise CannotContinue("the violation is stationary", Status.INFEASIBLE)
+                return self._leave_stationary_point(phase, iterate)
             self._reset("no step reduces the violation")
             return self._resume(iterate)
         score = Score.of(trial)
         if score.infeasibility <= self._goal and centred.filter.admits(score, centred.centring):
             return self._resume(trial)
         return trial
+
+    def _leave_stationary_point(self, phase: FeasibilitySteps, iterate: Iterate) -> Iterate:
+        """Call a point infeasible only when a run from beside it has ended no lower."""
+        violation = iterate.point.infeasibility
+        if violation < NUDGE_GAIN * self._nudged_at and (nudged := phase.nudge(iterate)):
+            self._nudged_at = violation
+            return nudged
+        raise CannotContinue("the violation is stationary", Status.INFEASIBLE)
 
     def _resume(self, iterate: Iterate) -> Iterate:
         self._setting.note("end of the feasibility phase")

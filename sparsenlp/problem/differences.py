@@ -1,7 +1,7 @@
 """Second-order finite differences that never leave the variable bounds."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,10 @@ Function = Callable[[Vector], Vector]
 RELATIVE_STEP = float(np.finfo(float).eps) ** (1 / 3)
 # A second-choice side with less room than this fraction of the first step would give only noise.
 LEAST_FALLBACK_STEP = 1e-3
+# A large objective can round its changes away. Then these longer steps are tried in turn.
+LONGER_STEPS = (2e-4, 5e-3, 1e-1)
+RESOLVED_CHANGE = 1e4  # units in the objective's last place
+HARMLESS_NOISE = 1e-7  # in the gradient
 
 
 class Stencil(NamedTuple):
@@ -32,14 +36,18 @@ class Stencil(NamedTuple):
 class Differences:
     """The partial derivatives of one function at one point."""
 
-    def __init__(self, function: Function, x: Vector, lb: Vector, ub: Vector) -> None:
+    def __init__(
+        self, function: Function, x: Vector, lb: Vector, ub: Vector, length: float = RELATIVE_STEP
+    ) -> None:
         self._function, self._x = function, x
         self._base = function(x)
         self._is_defined = bool(np.isfinite(self._base).all())
         self.is_free = lb < ub
         self._lb, self._ub = np.minimum(lb, x), np.maximum(ub, x)
         above, below = self._ub - x, x - self._lb
-        step = RELATIVE_STEP * np.maximum(1, np.abs(x))
+        self.largest_change = 0.0  # in the last estimate
+        self.resolution = np.spacing(np.abs(self._base).max(initial=0))
+        step = length * np.maximum(1, np.abs(x))
         self._forward, self._backward = np.minimum(step, above / 2), np.minimum(step, below / 2)
         central = np.minimum(step, np.minimum(above, below))
         one_sided = np.where(above >= below, self._forward, -self._backward)
@@ -84,6 +92,7 @@ class Differences:
     ) -> Vector:
         near, far = self._change(moved, stencil.near), self._change(moved, stencil.far)
         with np.errstate(all="ignore"):
+            self.largest_change = np.maximum(np.abs(near), np.abs(far)).max(initial=0)
             near_part = stencil.near_weight[columns] * near[rows]
             return near_part + stencil.far_weight[columns] * far[rows]
 
@@ -123,11 +132,24 @@ class Differences:
 def differenced_gradient(
     objective: Callable[[Vector], float], x: Vector, lb: Vector, ub: Vector
 ) -> Vector:
-    """Return the gradient, from two evaluations for each free variable."""
-    differences = Differences(lambda point: np.array([objective(point)]), x, lb, ub)
+    """Return the gradient, from two evaluations for each free variable whose effect shows."""
+
+    @cache
+    def with_step(length: float) -> Differences:
+        return Differences(lambda point: np.array([objective(point)]), x, lb, ub, length)
+
+    first = with_step(RELATIVE_STEP)
+    is_noisy = first.resolution > HARMLESS_NOISE * RELATIVE_STEP
     gradient = np.zeros(x.size)
-    for column in np.flatnonzero(differences.is_free).tolist():
-        gradient[column] = differences.column(column)[0]
+    for column in np.flatnonzero(first.is_free).tolist():
+        gradient[column] = first.column(column)[0]
+        differences = first
+        for length in LONGER_STEPS if is_noisy else ():
+            if not differences.largest_change < RESOLVED_CHANGE * first.resolution:
+                break
+            differences = with_step(length)
+            if np.isfinite(estimate := differences.column(column)[0]):
+                gradient[column] = estimate
     return gradient
 
 

@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from sparsenlp.problem.errors import EvaluationError
-from sparsenlp.problem.model import Model, Wrapper
+from sparsenlp.problem.model import Wrapper
+from sparsenlp.problem.problem import Problem, gradient_through
 from sparsenlp_kernels.arrays import Matrix, Vector
 from sparsenlp_kernels.stopwatch import Stopwatch
 
@@ -40,8 +42,14 @@ class Calls:
 class Evaluator(Wrapper):
     """Returns finite values or raises EvaluationError, and remembers the last of each."""
 
-    def __init__(self, inner: Model, calls: Calls) -> None:
+    def __init__(self, inner: Problem, calls: Calls) -> None:
         super().__init__(inner)
+        self._functions: dict[str, Callable[[Vector], Any]] = {
+            "objective": inner.objective,
+            "gradient": gradient_through(inner, partial(calls.run, "objective", inner.objective)),
+            "constraints": inner.constraints,
+            "jacobian": inner.jacobian,
+        }
         self._calls = calls
         self._last: dict[str, tuple[Vector, Any]] = {}
 
@@ -67,5 +75,5 @@ class Evaluator(Wrapper):
         if last is None or not (last[0] is x or (last[0] == x).all()):
             if not np.isfinite(x).all():
                 raise EvaluationError("the step overflowed")
-            last = self._last[name] = x, self._calls.evaluate(name, getattr(self.inner, name), x)
+            last = self._last[name] = x, self._calls.evaluate(name, self._functions[name], x)
         return last[1]

@@ -11,6 +11,7 @@ from sparsenlp_kernels.arrays import Vector, largest, with_values
 CANCELLATION = 1e-8  # the share of |J|^T |y| that may excuse an error: rounding, and no more
 LOCAL_SHARE = 1e-2
 GAP_ALLOWANCE = 30.0
+LARGEST_UNIT = 1e4  # how far a steep start may loosen the local test
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def measure(model: Model, scales: Scales, x: Vector, y: Vector) -> Measured:
     error = max(largest(force * np.minimum(space, 1)), largest(y * np.minimum(row_space, 1)))
     violation = max(largest(excess(x, model.lb, model.ub)), largest(excess(c, model.cl, model.cu)))
 
-    unit, row_unit = 1 / scales.objective, np.minimum(1, 1 / scales.rows)
+    unit, row_unit = min(LARGEST_UNIT, 1 / scales.objective), np.minimum(1, 1 / scales.rows)
     errors = np.abs(force) * np.minimum(space, scales.variables)
     row_errors = np.abs(y) * np.minimum(row_space, row_unit)
     scaled_size = max(min(1.0, unit), largest(scales.variables * sizes))

@@ -161,3 +161,10 @@ class Problem:
             if self._jacobian is None:
                 return ColouredJacobian(pattern)
         return ColumnwiseJacobian((self.m, self.n))
+
+
+def gradient_through(problem: Problem, objective: Callable[[Vector], float]) -> Callback:
+    """Return the problem's gradient, differenced from `objective` if it was given none."""
+    if problem._gradient is not None:
+        return problem.gradient
+    return lambda x: differenced_gradient(objective, x, problem.lb, problem.ub)

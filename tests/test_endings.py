@@ -1,0 +1,73 @@
+"""A status must not claim more than the run has shown."""
+
+import numpy as np
+import pytest
+
+from sparsenlp import Problem, solve
+
+
+def test_a_maximum_that_the_run_has_left_is_no_answer():
+    problem = Problem(
+        lambda x: -np.sqrt(1 + x @ x), [1e-7], gradient=lambda x: -x / np.sqrt(1 + x @ x)
+    )
+    assert solve(problem, "interior").status == "unbounded"
+
+
+def test_a_slow_run_is_not_ended_at_an_early_point_with_a_small_error():
+    row = np.array([[1, 1e-7]])
+    problem = Problem(
+        lambda x: x[0],
+        [0.0, 0.0],
+        gradient=lambda x: [1, 0],
+        bounds=(0, [1, np.inf]),
+        constraints=lambda x: row @ x - 2,
+        jacobian=lambda x: row,
+        hessian=lambda x, y, weight: np.zeros((2, 2)),
+    )
+    result = solve(problem, variant="pdproj")
+    assert result.success
+    assert result.fun == pytest.approx(0, abs=1e-5)
+
+
+@pytest.mark.parametrize("cost", [[-1.0], [-1.0, -1.0], [1e9, -1.0]])
+def test_an_unbounded_problem_without_a_hessian(cost):
+    cost = np.array(cost)
+    problem = Problem(cost.dot, np.ones(cost.size), gradient=lambda x: cost, bounds=(0, None))
+    result = solve(problem, "interior", max_iter=300)
+    assert result.status == "unbounded" or (cost.max() > 0 and not result.success)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_pole_is_no_minimum():
+    problem = Problem(lambda x: np.log(x[0]), [1.0], gradient=lambda x: 1 / x, bounds=(0, None))
+    assert not solve(problem, "interior", max_iter=500).success
+
+
+@pytest.mark.parametrize(
+    ("row", "limits", "optimum"),
+    [
+        (lambda x: [x[0] * x[1]], (1, 1), 8**0.5),
+        (lambda x: [x[0] * x[1]], (-1, -1), 8**0.5),
+        (lambda x: [x @ x], (1, 1), 1),
+        (lambda x: [x @ x], (1, None), 1),
+    ],
+)
+def test_a_saddle_or_maximum_of_the_violation_is_left(row, limits, optimum):
+    problem = Problem(
+        lambda x: x**2 @ [1, 2], [0.0, 0.0], constraints=row, constraint_bounds=limits
+    )
+    result = solve(problem, "interior")
+    assert result.success
+    assert result.fun == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize(("constant", "factor"), [(1e12, 1), (1e6, 1e-6)])
+def test_differences_see_past_a_large_constant(constant, factor):
+    result = solve(Problem(lambda x: constant + factor * (x[0] - 3) ** 2, [0.0]))
+    assert result.x[0] == pytest.approx(3, abs=0.02)
+
+
+def test_evaluations_for_differences_are_counted():
+    seen = []
+    result = solve(Problem(lambda x: seen.append(x) or np.sum((x - 1) ** 2), np.zeros(20)))
+    assert result.nfev == len(seen) > 40
