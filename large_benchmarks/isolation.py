@@ -17,18 +17,21 @@ class Outcome:
     value: Any = None
     failure: str | None = None
     peak_bytes: int | None = None
+    killed: bool = False
 
 
-def run_isolated(function: Callable[..., Any], *arguments: Any, time_limit: float) -> Outcome:
-    """Call an importable function in a fresh interpreter, killed after `time_limit` seconds."""
-    context = multiprocessing.get_context("spawn")
+def run_isolated(
+    function: Callable[..., Any], *arguments: Any, time_limit: float, start_method: str = "spawn"
+) -> Outcome:
+    """Call an importable function in a new process, killed after `time_limit` seconds."""
+    context: Any = multiprocessing.get_context(start_method)
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=_report, args=(sender, function, arguments))
     process.start()
     sender.close()  # Then the child's death closes the pipe.
     try:
         if not receiver.poll(time_limit):
-            return Outcome(failure=f"over {time_limit:g} s")
+            return Outcome(failure=f"over {time_limit:g} s", killed=True)
         return receiver.recv()
     except (EOFError, BrokenPipeError):
         process.join()

@@ -1,6 +1,6 @@
 """Run Ipopt on a sparsenlp `Problem`, through the very callbacks that sparsenlp uses."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,13 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from large_benchmarks import ipopt_library
+from large_benchmarks.triplets import Triplets, sample_patterns
 from sparsenlp.problem import EvaluationError, Problem
 from sparsenlp.problem.inputs import Vector
-from sparsenlp.problem.matrices import entry_positions
 
 IPOPT_LINEAR_SOLVER = "mumps"
-# Relative distance from x0 to the second point at which the patterns are sampled.
-SAMPLE_DISTANCE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -33,53 +31,6 @@ class PeerResult:
         return self.status in ("optimal", "acceptable")
 
 
-class _Triplets:
-    """The fixed structure that Ipopt is told of: the union of some sampled patterns."""
-
-    def __init__(self, samples: Sequence[sparse.csr_array], *, lower: bool = False) -> None:
-        self._lower = lower
-        self._latest = samples[0]
-        self._kept, self._positions = self._select(samples[0])
-        for sample in samples[1:]:
-            if not self._is_latest_pattern(sample):
-                self._positions = np.union1d(self._positions, self._select(sample)[1])
-        self.size = self._positions.size
-        self._locate(samples[0])
-
-    def _select(self, matrix: sparse.csr_array) -> tuple[Any, Any]:
-        positions = entry_positions(matrix)
-        if not self._lower:
-            return slice(None), positions
-        rows, columns = np.divmod(positions, matrix.shape[1])
-        kept = np.flatnonzero(rows >= columns)
-        return kept, positions[kept]
-
-    def _is_latest_pattern(self, matrix: sparse.csr_array) -> bool:
-        pairs = (matrix.indptr, self._latest.indptr), (matrix.indices, self._latest.indices)
-        return all(new is old or np.array_equal(new, old) for new, old in pairs)
-
-    def _locate(self, matrix: sparse.csr_array) -> None:
-        kept, positions = self._select(matrix)
-        if np.array_equal(positions, self._positions):
-            self._places: Any = slice(None)
-        elif np.isin(positions, self._positions).all():
-            self._places = np.searchsorted(self._positions, positions)
-        else:
-            raise ValueError("a sparsity pattern grew during the run, which Ipopt cannot follow")
-        self._latest, self._kept = matrix, kept
-
-    def write_structure(self, rows: Any, columns: Any) -> None:
-        row_indices, column_indices = np.divmod(self._positions, self._latest.shape[1])
-        _view(rows, self.size)[:], _view(columns, self.size)[:] = row_indices, column_indices
-
-    def write_values(self, matrix: sparse.csr_array, pointer: Any) -> None:
-        if not self._is_latest_pattern(matrix):
-            self._locate(matrix)
-        values = _view(pointer, self.size)
-        values[:] = 0
-        values[self._places] = _finite(matrix.data[self._kept])
-
-
 def _view(pointer: Any, size: int) -> np.ndarray:
     return np.ctypeslib.as_array(pointer, (size,)) if size else np.zeros(0)
 
@@ -94,25 +45,12 @@ def _finite(values: Any) -> Any:
     return values
 
 
-def _sample_patterns(problem: Problem, *, exact_hessian: bool) -> tuple[_Triplets, _Triplets]:
-    """Sample beside x0 as well as at it, where entries often vanish by accident."""
-    random = np.random.default_rng(0)
-    start = np.clip(problem.x0, problem.lb, problem.ub)
-    reach = SAMPLE_DISTANCE * np.maximum(1, np.abs(start))
-    nearby = random.uniform(
-        np.maximum(problem.lb, start - reach), np.minimum(problem.ub, start + reach)
-    )
-    y = random.uniform(1, 2, problem.m)
-    no_hessian = sparse.csr_array((problem.n, problem.n))
-    jacobians, hessians = [], []
-    for x in (start, nearby):
-        try:
-            jacobians.append(problem.jacobian(x))
-            hessians.append(problem.hessian(x, y) if exact_hessian else no_hessian)
-        except EvaluationError:
-            if x is nearby and not hessians:
-                raise
-    return _Triplets(jacobians), _Triplets(hessians, lower=True)
+def _write_structure(triplets: Triplets, rows: Any, columns: Any) -> None:
+    _view(rows, triplets.size)[:], _view(columns, triplets.size)[:] = triplets.structure()
+
+
+def _write_values(triplets: Triplets, matrix: sparse.csr_array, pointer: Any) -> None:
+    _view(pointer, triplets.size)[:] = _finite(triplets.values(matrix))
 
 
 class _Callbacks:
@@ -120,7 +58,7 @@ class _Callbacks:
 
     def __init__(self, problem: Problem, *, exact_hessian: bool) -> None:
         self._problem = problem
-        self.J, self.H = _sample_patterns(problem, exact_hessian=exact_hessian)
+        self.J, self.H = sample_patterns(problem, exact_hessian=exact_hessian)
         self.error: BaseException | None = None
         self.iterations = 0
         self.evaluations = (
@@ -159,16 +97,16 @@ class _Callbacks:
     def _jacobian(self, x: Vector | None, _m: int, *triplets: Any) -> None:
         _, rows, columns, values = triplets
         if x is None:
-            self.J.write_structure(rows, columns)
+            _write_structure(self.J, rows, columns)
         else:
-            self.J.write_values(self._problem.jacobian(x), values)
+            _write_values(self.J, self._problem.jacobian(x), values)
 
     def _hessian(self, x: Vector | None, weight: float, m: int, y: Any, *rest: Any) -> None:
         *_, rows, columns, values = rest
         if x is None:
-            self.H.write_structure(rows, columns)
+            _write_structure(self.H, rows, columns)
         else:
-            self.H.write_values(self._problem.hessian(x, _view(y, m), weight), values)
+            _write_values(self.H, self._problem.hessian(x, _view(y, m), weight), values)
 
     def _count(self, _mode: int, iteration: int, *_progress: Any) -> bool:
         self.iterations = iteration
