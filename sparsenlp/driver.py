@@ -14,6 +14,7 @@ from sparsenlp.problem.formulation import Formulation, Start
 from sparsenlp.problem.optimality import Measured
 from sparsenlp.report import Log
 from sparsenlp.result import Result, Status
+from sparsenlp.retries import RETRIED, Attempts
 from sparsenlp_kernels.arrays import Vector
 from sparsenlp_kernels.factorizer import LinearAlgebraError
 
@@ -49,6 +50,7 @@ class Driver:
         self._formulation, self._method, self._setting = formulation, method, setting
         self._calls, self._log, self._callback = calls, log, callback
         self._referee = Referee(formulation, setting.options, setting.tolerance)
+        self._attempts = Attempts()
         self._rows: list[dict[str, float]] = []
         self._nit = 0
 
@@ -61,7 +63,7 @@ class Driver:
                 self._referee.check(point, self._nit, self._setting.stopwatch.elapsed)
                 point = self._step(point)
         except Ending as ending:
-            return self._result(ending, stats)
+            return self._result(self._attempts.best(ending), stats)
 
     def _begin(self, start: Start | None) -> Measured:
         formulation = self._formulation
@@ -77,18 +79,31 @@ class Driver:
 
     def _step(self, point: Measured) -> Measured:
         try:
-            self._method.step()
+            self._advance(point)
             following = self._formulation.measure(*self._method.point())
-        except CannotContinue as caught:
-            failure = caught
-        except EvaluationError as error:
-            failure = CannotContinue(str(error), Status.EVALUATION_ERROR)
-        except LinearAlgebraError as error:
-            failure = CannotContinue(f"the linear algebra failed ({error})")
-        else:
-            self._nit += 1
-            return following
-        raise self._referee.verdict(failure, point)
+        except (CannotContinue, EvaluationError, LinearAlgebraError) as error:
+            ending = self._referee.verdict(_as_failure(error), point)
+            if ending.status not in RETRIED:
+                raise ending from None
+            self._attempts.fail(ending)
+            if not self._retry(ending.status):
+                raise ending from None
+            following = self._formulation.measure(*self._method.point())
+        self._nit += 1
+        return following
+
+    def _advance(self, point: Measured) -> None:
+        is_wandering = self._attempts.is_wandering(point)
+        if self._attempts.is_outdone():
+            raise CannotContinue("another attempt came closer")
+        if not (is_wandering and self._retry(Status.STALLED)):
+            self._method.step()
+
+    def _retry(self, status: Status) -> bool:
+        if has_restarted := self._method.retry(status):
+            self._attempts.begin()
+            self._referee.begin()
+        return has_restarted
 
     def _record(self, point: Measured) -> None:
         errors = {"violation": point.violation, "optimality": point.optimality}
@@ -126,3 +141,11 @@ class Driver:
             history={name: np.array([row[name] for row in self._rows]) for name in names},
             stats=stats | self._method.stats() | {"seconds": self._setting.stopwatch.by_phase()},
         )
+
+
+def _as_failure(error: Exception) -> CannotContinue:
+    if isinstance(error, CannotContinue):
+        return error
+    if isinstance(error, EvaluationError):
+        return CannotContinue(str(error), Status.EVALUATION_ERROR)
+    return CannotContinue(f"the linear algebra failed ({error})")

@@ -39,6 +39,10 @@ class Referee:
 
     def __init__(self, formulation: Formulation, options: Options, tolerance: float) -> None:
         self._formulation, self._options, self._tolerance = formulation, options, tolerance
+        self.begin()
+
+    def begin(self) -> None:
+        """Forget the iterates so far."""
         self._best: Measured | None = None
         self._marked_error = self._marked_objective = np.inf
         self._idle = 0.0

@@ -40,6 +40,9 @@ class Method(Protocol):
     def step(self) -> None:
         """Move to the next iterate, or raise CannotContinue."""
 
+    def retry(self, status: Status) -> bool:
+        """After an attempt that ended so, start again by another route, if one is left."""
+
     def point(self) -> tuple[Vector, Vector]:
         """Return the variables and the constraints' multipliers."""
 

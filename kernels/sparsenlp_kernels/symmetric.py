@@ -4,11 +4,14 @@ import numpy as np
 
 from sparsenlp_kernels.arrays import Matrix, Vector, by_row, with_values
 from sparsenlp_kernels.factorizer import Inertia, SingularMatrixError, SymmetricFactorizer
-from sparsenlp_kernels.refinement import TARGET_ERROR, refine
+from sparsenlp_kernels.refinement import TARGET_ERROR, backward_error, refine
 
 EQUILIBRATION_SWEEPS = 3
-STATIC_REGULARIZATION = 1e-14  # keeps the sign of a dependent row's pivot above rounding
+# Static shifts of the (leading, trailing) diagonal. The first only keeps the sign of a dependent
+# row's pivot above rounding. The others make any order of pivots stable enough to refine.
+SHIFTS = ((0.0, 1e-14), (1e-11, 1e-11), (1e-8, 1e-8))
 DOUBTFUL_ERROR = 1e-9
+STABLE_ERROR = 1e-9
 UNUSABLE_ERROR = 1e-5
 
 
@@ -43,40 +46,73 @@ def equilibrate(upper: Matrix) -> tuple[Matrix, Vector]:
 
 
 class SymmetricSolver:
-    """Solves with matrices whose last `negative` rows should bring all the negative eigenvalues."""
+    """Solves with matrices whose last `negative` rows should bring all the negative eigenvalues.
+
+    Sparse factorisers choose most pivots before they see the values, so a degenerate matrix can
+    make them unstable. The remedy is to factor a shifted matrix, and refine against the true one.
+    A shift that was needed stays for the following matrices, until it slows the refinement.
+    """
 
     def __init__(self, factorizer: SymmetricFactorizer, negative: int) -> None:
         self.factorizer = factorizer
         self._negative = negative
+        self._level = 0
+        self._complaints, self._patience = 0, 1
 
     def factorize(self, upper: Matrix) -> Inertia:
-        scaled, self._scale = equilibrate(upper)
-        if not np.isfinite(scaled.data.sum()):
+        self._scaled, self._scale = equilibrate(upper)
+        if not np.isfinite(self._scaled.data.sum()):
             return Inertia.SINGULAR
-        self._multiply = SymmetricProduct(scaled)
-        self._regularized = with_values(scaled, scaled.data.copy())
-        trailing = upper.indptr[upper.shape[0] - self._negative : -1]
-        self._regularized.data[trailing] -= STATIC_REGULARIZATION
+        self._multiply = SymmetricProduct(self._scaled)
+        self._attainable = 0.0
+        if self._complaints >= self._patience and self._level:
+            self._level, self._complaints, self._patience = self._level - 1, 0, 2 * self._patience
         inertia = self._factorize()
-        if inertia is Inertia.SINGULAR and self.factorizer.take_more_care():
+        while inertia is Inertia.SINGULAR and self._stabilize():
             inertia = self._factorize()
         return inertia
 
     def solve(self, rhs: Vector, target: float = TARGET_ERROR) -> Vector:
         """Return a solution whose residual is small, or raise SingularMatrixError."""
-        scaled = by_row(self._scale, rhs)
+        scaled, target = by_row(self._scale, rhs), max(target, self._attainable)
         solution, error = refine(self._multiply, self.factorizer.solve, scaled, target)
-        if error > max(DOUBTFUL_ERROR, target) and self.factorizer.take_more_care():
+        while error > max(DOUBTFUL_ERROR, target):
+            if self._is_stable(scaled):
+                self._complaints += not self._attainable
+                break
+            if not self._stabilize():
+                break
             if self._factorize() is not Inertia.CORRECT:
                 raise SingularMatrixError("a more careful factorisation found another inertia")
             solution, error = refine(self._multiply, self.factorizer.solve, scaled, target)
         if error > max(UNUSABLE_ERROR, target):
             raise SingularMatrixError(f"refinement left a relative residual of {error:.0e}")
+        if error > target:
+            self._attainable = error
         return by_row(self._scale, solution)
 
+    def _is_stable(self, rhs: Vector) -> bool:
+        """Tell whether the factor solves the shifted matrix, so that only the shift is to blame."""
+        solution = self.factorizer.solve(rhs)
+        residual = rhs - SymmetricProduct(self._shifted)(solution)
+        return backward_error(residual, solution, rhs) <= STABLE_ERROR
+
+    def _stabilize(self) -> bool:
+        if not self._level and self.factorizer.take_more_care():
+            return True
+        if self._level + 1 == len(SHIFTS):
+            return self.factorizer.take_more_care()
+        self._level, self._complaints = self._level + 1, 0
+        return True
+
     def _factorize(self) -> Inertia:
+        self._shifted = with_values(self._scaled, self._scaled.data.copy())
+        diagonal, split = self._scaled.indptr[:-1], self._scaled.shape[0] - self._negative
+        leading, trailing = SHIFTS[self._level]
+        self._shifted.data[diagonal[:split]] += leading
+        self._shifted.data[diagonal[split:]] -= trailing
         try:
-            negative = self.factorizer.factorize(self._regularized)
+            negative = self.factorizer.factorize(self._shifted)
         except SingularMatrixError:
             return Inertia.SINGULAR
         if negative == self._negative:

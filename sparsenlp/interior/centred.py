@@ -1,19 +1,26 @@
 """The default iteration: a centred Newton step, and a search that a filter judges."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from sparsenlp.interior.centring import Centring
+from sparsenlp.interior.centring import Aim, Centring
 from sparsenlp.interior.filter import Filter
 from sparsenlp.interior.filter_search import FilterSearch, Step
 from sparsenlp.interior.iterate import Iterate
 from sparsenlp.interior.merit import Merit
-from sparsenlp.interior.newton import Newton
+from sparsenlp.interior.newton import Newton, NewtonSystem
+from sparsenlp.interior.watchdog import Watchdog
 from sparsenlp.problem.errors import EvaluationError
+from sparsenlp_kernels.arrays import largest
+from sparsenlp_kernels.factorizer import LinearAlgebraError
 
 MULTIPLIER_SPREAD = 1e10
 MOST_TINY_STEPS = 10
+HOPELESS = 0.5  # the share of the residual that contradictory linearised rows leave
+CLEARLY_INFEASIBLE = 1e-6
+KEPT_MULTIPLIER = 0.01
 
 
 class CentredSteps:
@@ -22,6 +29,7 @@ class CentredSteps:
     def __init__(self, newton: Newton, iterate: Iterate, rule: Centring) -> None:
         self._newton, self.rule = newton, rule
         self.filter = Filter(iterate.point.infeasibility)
+        self._watchdog = Watchdog()
         self.length = 0.0
         self.tiny_steps = 0
         self.refusal: EvaluationError | None = None
@@ -32,19 +40,51 @@ class CentredSteps:
 
     def step(self, iterate: Iterate) -> Iterate | None:
         """Return the next iterate, or None if no step is acceptable."""
-        rule = self.rule
-        rule.review(iterate, is_stuck=self.tiny_steps > 0)
-        system, aim = self._newton.solve(iterate, Merit(), lambda s: (s, rule.aim(s)))
-        search = FilterSearch(self.filter, rule, system)
+        if self._watchdog.is_loose(iterate, self.rule):
+            return self._unguarded_step(iterate)
+        system, aim = self._aim(iterate)
+        if system.inconsistency > HOPELESS and largest(iterate.point.residual) > CLEARLY_INFEASIBLE:
+            return None
+        search = FilterSearch(self.filter, self.rule, system)
         step = search.along(aim)
         self.refusal = search.refusal
         self.tiny_steps = self.tiny_steps + 1 if step and step.is_tiny else 0
         if step is None or self.tiny_steps > MOST_TINY_STEPS:
             self.tiny_steps = 0
             return None
+        self._watchdog.count(step.backtracked)
+        is_infeasible = step.iterate.point.infeasibility > self.filter.nearly_feasible
+        if is_infeasible and self._watchdog.gives_up(step.backtracked):
+            return None
+        return self._finish(iterate, step)
+
+    def _unguarded_step(self, iterate: Iterate) -> Iterate:
+        with suppress(LinearAlgebraError):
+            system, aim = self._aim(iterate)
+            step = FilterSearch(self.filter, self.rule, system).unguarded(aim)
+            if step and self._watchdog.approves(step.iterate, self.filter, self.rule.weight):
+                return self._finish(iterate, step)
+        iterate, self.rule = self._watchdog.recall()
+        self._newton.correction.last_primal = 0.0
+        return iterate
+
+    def _aim(self, iterate: Iterate) -> tuple[NewtonSystem, Aim]:
+        self.rule.review(iterate, is_stuck=self.tiny_steps > 0)
+        return self._newton.solve(iterate, Merit(), lambda system: (system, self.rule.aim(system)))
+
+    def _finish(self, start: Iterate, step: Step) -> Iterate:
         self.length = step.primal
-        trial = _with_best_row_multipliers(iterate, step)
-        return _with_safe_bound_multipliers(trial, rule.weight, iterate.gap)
+        trial = _with_best_row_multipliers(start, _with_projected_multipliers(start, step))
+        return _with_safe_bound_multipliers(trial, self.rule.weight, start.gap)
+
+
+def _with_projected_multipliers(start: Iterate, step: Step) -> Step:
+    """Let z keep pace with x: a multiplier that blocks the step stops, and the others go on."""
+    if step.dual >= step.primal:
+        return step
+    floor = np.minimum(step.iterate.z, KEPT_MULTIPLIER * start.z)
+    z = np.maximum(start.z + step.primal * step.direction.z, floor)
+    return step._replace(iterate=replace(step.iterate, z=z), dual=step.primal)
 
 
 def _with_best_row_multipliers(start: Iterate, step: Step) -> Iterate:

@@ -49,6 +49,7 @@ class Centring:
 
     least: float
     weight: float = FIRST_WEIGHT
+    is_adaptive: bool = True
     is_free: bool = True
     errors: deque[float] = field(default_factory=lambda: deque(maxlen=REMEMBERED_ERRORS))
     first_residual: float = 0.0
@@ -61,7 +62,8 @@ class Centring:
         residual = _mean_residual(iterate)
         self.first_residual = self.first_residual or max(1.0, residual)
         error = residual + iterate.gap
-        if not self.errors or error <= PROGRESS * max(self.errors):
+        self.is_free &= self.is_adaptive
+        if self.is_adaptive and (not self.errors or error <= PROGRESS * max(self.errors)):
             self.is_free = True
             self.errors.append(error)
         elif self.is_free:

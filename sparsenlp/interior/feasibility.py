@@ -1,5 +1,6 @@
 """The feasibility phase: the merit function with no objective, which is least squares."""
 
+from collections import deque
 from contextlib import suppress
 from dataclasses import replace
 
@@ -9,8 +10,9 @@ from sparsenlp.interior.centred import MULTIPLIER_SPREAD
 from sparsenlp.interior.iterate import Direction, Iterate
 from sparsenlp.interior.merit import Merit
 from sparsenlp.interior.newton import Newton, NewtonSystem
+from sparsenlp.interior.starts import scattered
 from sparsenlp.problem.errors import EvaluationError
-from sparsenlp_kernels.arrays import EPSILON, largest
+from sparsenlp_kernels.arrays import EPSILON, Vector, largest
 
 BARRIER_SHARE = 0.1  # of the sum of squares, at most
 BARRIER_REDUCTION = 0.1
@@ -21,16 +23,22 @@ DAMPING_REDUCTION = 0.1
 FRACTION_TO_BOUNDARY = 0.99
 ARMIJO = 1e-4
 STATIONARY = 1e-10  # the predicted fall, beside the sum of squares
-CONFIRMATIONS = 3
+CONFIRMATIONS = 1
+CREEP = 1e-4  # a relative fall this small, over so many steps, counts as none
+CREEP_STEPS = 25
 NUDGES = (1e-2, 1e-4)  # relative distances
 
 
 class FeasibilitySteps:
-    """Minimises |r|^2 / (2 penalty) - nu sum ln d by damped Newton steps."""
+    """Minimises |r|^2 / (2 penalty) - nu sum ln d by damped Newton steps.
 
-    def __init__(self, newton: Newton, iterate: Iterate) -> None:
+    Each row of r is measured in its own unit.
+    """
+
+    def __init__(self, newton: Newton, iterate: Iterate, units: Vector | float = 1.0) -> None:
         self._newton = newton
-        self._penalty = largest(iterate.point.residual)
+        self._penalty = largest(iterate.point.residual / units) * np.square(units)
+        self._sums: deque[float] = deque(maxlen=CREEP_STEPS)
         self._drag = iterate.bounds.one_sided / (DRIFT * np.maximum(iterate.distance, 1))
         self._damping = FIRST_DAMPING
         self._stationary_steps = 0
@@ -46,7 +54,7 @@ class FeasibilitySteps:
         target = self.centring * (1 - self._drag * iterate.distance)
         merit = Merit(target, self._penalty, weight=0.0)
         direction = self._newton.solve(iterate, merit, NewtonSystem.direction, self._damping)
-        slope = point.residual @ point.jacobian.product(direction.v) / self._penalty
+        slope = (point.residual / self._penalty) @ point.jacobian.product(direction.v)
         slope -= (target / iterate.distance) @ direction.distance
         trial = self._search(iterate, direction, float(slope))
 
@@ -57,6 +65,9 @@ class FeasibilitySteps:
         if is_stationary and (trial is None or self._stationary_steps > CONFIRMATIONS):
             return None
         trial = trial or iterate
+        self._sums.append(self._squares(trial))
+        if len(self._sums) == CREEP_STEPS and min(self._sums) >= (1 - CREEP) * max(self._sums):
+            return None
         centring = self.centring * (BARRIER_REDUCTION if is_solved else 1)
         self.centring = max(min(centring, self._largest_centring(trial)), np.finfo(float).tiny)
         central = self.centring / trial.distance
@@ -66,15 +77,12 @@ class FeasibilitySteps:
     def nudge(self, iterate: Iterate) -> Iterate | None:
         """Start again a little way from a stationary point, which may be a saddle or a maximum."""
         point, bounds = iterate.point, iterate.bounds
-        wobble = np.random.default_rng(0).uniform(0.5, 1, point.v.size)
-        wobble *= np.maximum(1, np.abs(point.v))
-        wobble *= np.where(bounds.ub - point.v >= point.v - bounds.lb, 1, -1)
         for length in NUDGES:
-            v = np.clip(point.v + length * wobble, bounds.lb, (point.v + bounds.ub) / 2)
-            trial = iterate.moved_to(np.maximum(v, (point.v + bounds.lb) / 2))
+            trial = iterate.moved_to(scattered(point.v, bounds.lb, bounds.ub, length))
             with suppress(EvaluationError):
                 trial.point.evaluate()
                 self._damping, self._stationary_steps = FIRST_DAMPING, 0
+                self._sums.clear()
                 self.centring = self._largest_centring(trial) * length**2
                 return self.enter(trial)
         return None
@@ -82,10 +90,11 @@ class FeasibilitySteps:
     def _search(self, iterate: Iterate, direction: Direction, slope: float) -> Iterate | None:
         """Backtrack, and adjust the damping as Levenberg and Marquardt do."""
         start, size = self._value(iterate), iterate.relative_size(direction)
-        longest, dual = iterate.step_lengths(direction, FRACTION_TO_BOUNDARY)
+        longest, _ = iterate.step_lengths(direction, FRACTION_TO_BOUNDARY)
+        z = np.maximum(iterate.z + direction.z, (1 - FRACTION_TO_BOUNDARY) * iterate.z)
         length, found = longest, None
         while found is None and length * size > EPSILON:
-            trial = iterate.advanced(direction, length, dual)
+            trial = replace(iterate.advanced(direction, length, 0.0), z=z)
             with suppress(EvaluationError):
                 if self._value(trial) - start <= ARMIJO * length * slope + 10 * EPSILON * abs(
                     start
@@ -102,7 +111,7 @@ class FeasibilitySteps:
         return found
 
     def _squares(self, iterate: Iterate) -> float:
-        return float(iterate.point.residual @ iterate.point.residual) / self._penalty
+        return float(iterate.point.residual @ (iterate.point.residual / self._penalty))
 
     def _value(self, iterate: Iterate) -> float:
         barrier = self._drag @ iterate.distance - np.log(iterate.distance).sum()

@@ -21,6 +21,7 @@ NOISE = 10 * EPSILON
 LARGEST_RISE = 1e5
 INFEASIBILITY_RANGE = 1e4
 MOST_BLOCKED_STEPS = 5
+GROWTH = 10.0  # of the infeasibility in one step, once it is above that of the start
 
 
 class Score(NamedTuple):
@@ -58,8 +59,9 @@ class Filter:
 
     def __init__(self, first_infeasibility: float) -> None:
         self.entries: list[Score] = []
-        self.ceiling = INFEASIBILITY_RANGE * max(1.0, first_infeasibility)
-        self.nearly_feasible = max(1.0, first_infeasibility) / INFEASIBILITY_RANGE
+        self.unit = max(1.0, first_infeasibility)
+        self.ceiling = self.unit * INFEASIBILITY_RANGE
+        self.nearly_feasible = self.unit / INFEASIBILITY_RANGE
         self._blocked_steps = 0
 
     def clear(self) -> None:
@@ -102,6 +104,8 @@ class StepTest:
         start, weight = self.start, self._weight
         rise = score.value(weight) - start.value(weight)
         if not rise <= LARGEST_RISE * max(10.0, abs(start.value(weight))):
+            return False
+        if score.infeasibility > max(GROWTH * start.infeasibility, self._filter.unit):
             return False
         if self._promises_descent(length) and start.infeasibility <= self._filter.nearly_feasible:
             progresses = self._descends(score, length)

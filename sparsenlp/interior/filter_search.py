@@ -23,6 +23,8 @@ BACKTRACK = 0.5
 CORRECTIONS = 4
 CORRECTION_GAIN = 0.99
 ERROR_GAIN = 0.99
+NOISE = 1e-10  # in the values of a badly conditioned function
+NOISY_GAIN = 0.9
 TINY_STEP = 10 * EPSILON
 TINY_STEP_RESIDUAL = 1e-4
 
@@ -35,6 +37,7 @@ class Step(NamedTuple):
     primal: float
     dual: float
     is_tiny: bool = False
+    backtracked: float = 1.0  # the share of the longest step
 
 
 class FilterSearch:
@@ -58,6 +61,8 @@ class FilterSearch:
         test = StepTest(self._filter, start, direction, self._rule.weight)
         if step := self._longest_or_corrected(test, aim, longest, dual):
             return step
+        if step := self._despite_noise(test, direction, longest, dual):
+            return step
         if aim.is_corrected:  # it need not be a descent direction
             return self.along(self._rule.plain_aim(self._system))
         shortest = max(test.shortest_step(), EPSILON / (10 * size) if size else 1.0)
@@ -65,7 +70,7 @@ class FilterSearch:
         while (length := BACKTRACK * length) > shortest:
             step = self._trial(direction, length, dual)
             if self._accepts(test, step.iterate, length):
-                return step
+                return step._replace(backtracked=length / longest)
         return self._by_error(direction, min(longest, dual))
 
     def _longest_or_corrected(
@@ -107,6 +112,32 @@ class FilterSearch:
             return False
         test.record(score, length)
         return True
+
+    def _despite_noise(
+        self, test: StepTest, direction: Direction, length: float, dual: float
+    ) -> Step | None:
+        """Judge by the derivatives a step whose effect on the values may be mere rounding."""
+        weight, start = self._rule.weight, test.start
+        noise = NOISE * max(1.0, abs(start.value(weight)))
+        if abs(test.slope) > noise:
+            return None
+        step, merit = self._trial(direction, length, dual), Merit(weight)
+        with suppress(EvaluationError):
+            is_level = Score.of(step.iterate).value(weight) - start.value(weight) <= noise
+            goal = NOISY_GAIN * merit.path_error(self._start)
+            if is_level and merit.path_error(step.iterate) <= goal:
+                step.iterate.point.evaluate()
+                return step
+        return None
+
+    def unguarded(self, aim: Aim) -> Step | None:
+        """Take the longest step at which the functions have values."""
+        step = self._trial(aim.direction, *self._start.step_lengths(aim.direction, self._fraction))
+        try:
+            step.iterate.point.evaluate()
+        except EvaluationError:
+            return None
+        return step
 
     def _by_error(self, direction: Direction, length: float) -> Step | None:
         """As a last resort, take a step that reduces the residual of the barrier problem."""

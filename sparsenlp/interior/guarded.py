@@ -4,19 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparsenlp.interior.centred import CentredSteps
+from sparsenlp.interior.centred import CLEARLY_INFEASIBLE, CentredSteps
 from sparsenlp.interior.centring import Centring
 from sparsenlp.interior.feasibility import FeasibilitySteps
 from sparsenlp.interior.filter import Score
 from sparsenlp.interior.iterate import Iterate
 from sparsenlp.interior.newton import Newton
+from sparsenlp.interior.routes import Route
 from sparsenlp.interior.starts import LARGEST_ESTIMATE, with_estimated_multipliers
 from sparsenlp.method import CannotContinue, Setting
+from sparsenlp.problem.scaling import Scales
 from sparsenlp.result import Status
-from sparsenlp_kernels.arrays import largest
+from sparsenlp_kernels.arrays import Vector, largest
 
 FEASIBLE = 1e-2  # of the tolerance: too little violation for a feasibility phase to work on
-CLEARLY_INFEASIBLE = 1e-6
+MOST_HALVINGS = 10
+LAST_RESTORATION = 1e-3
 RESTORATION = 0.5  # the share of the violation that ends a feasibility phase
 MOST_RESETS = 3
 NUDGE_GAIN = 0.99
@@ -25,13 +28,23 @@ NUDGE_GAIN = 0.99
 class GuardedSteps:
     """Switches between the two kinds of step."""
 
-    def __init__(self, newton: Newton, iterate: Iterate, setting: Setting, rule: Centring) -> None:
-        self._newton, self._setting = newton, setting
+    def __init__(
+        self,
+        newton: Newton,
+        iterate: Iterate,
+        setting: Setting,
+        rule: Centring,
+        route: Route,
+        scales: Scales,
+    ) -> None:
+        self._newton, self._setting, self._row_scales = newton, setting, scales.rows
         self._centred = CentredSteps(newton, iterate, rule)
         self._feasibility: FeasibilitySteps | None = None
+        self._first_restoration = route.restoration
         self._goal = 0.0
-        self._resets = 0
+        self._resets = self._phases = 0
         self._nudged_at = np.inf
+        self._has_user_units = bool((scales.rows == scales.rows[:1]).all())
 
     @property
     def length(self) -> float:
@@ -44,16 +57,25 @@ class GuardedSteps:
     def step(self, iterate: Iterate) -> Iterate:
         if self._feasibility:
             return self._restore(self._feasibility, iterate)
+        violation = largest(iterate.point.residual)
+        share, self._first_restoration = self._first_restoration, 1.0
+        if share < 1 and violation > CLEARLY_INFEASIBLE:
+            return self._begin_phase(iterate, share)
         if trial := self._centred.step(iterate):
             return trial
-        if largest(iterate.point.residual) <= FEASIBLE * self._setting.tolerance:
+        if violation <= FEASIBLE * self._setting.tolerance:
             self._reset("no step reduces the objective")
             return with_estimated_multipliers(self._newton.form, iterate)
+        # Ask more of each phase, so that the two kinds of step cannot undo each other for long.
+        self._phases += 1
+        return self._begin_phase(iterate, RESTORATION ** min(self._phases, MOST_HALVINGS))
+
+    def _begin_phase(self, iterate: Iterate, share: float, units: Vector | float = 1.0) -> Iterate:
         self._setting.note("feasibility phase")
         self._centred.filter.add(Score.of(iterate), self._centred.centring)
-        self._goal = RESTORATION * iterate.point.infeasibility
+        self._goal = share * iterate.point.infeasibility
         self._newton.correction.last_primal = 0.0
-        self._feasibility = phase = FeasibilitySteps(self._newton, iterate)
+        self._feasibility = phase = FeasibilitySteps(self._newton, iterate, units)
         return self._restore(phase, phase.enter(iterate))
 
     def _restore(self, phase: FeasibilitySteps, iterate: Iterate) -> Iterate:
@@ -69,11 +91,17 @@ class GuardedSteps:
         return trial
 
     def _leave_stationary_point(self, phase: FeasibilitySteps, iterate: Iterate) -> Iterate:
-        """Call a point infeasible only when a run from beside it has ended no lower."""
+        """Call a point infeasible only when a run from beside it has ended no lower.
+
+        The last run weights the rows as the user wrote them: the point is theirs to read.
+        """
         violation = iterate.point.infeasibility
         if violation < NUDGE_GAIN * self._nudged_at and (nudged := phase.nudge(iterate)):
             self._nudged_at = violation
             return nudged
+        if not self._has_user_units:
+            self._has_user_units, self._nudged_at = True, 0.0
+            return self._begin_phase(iterate, LAST_RESTORATION, self._row_scales)
         raise CannotContinue("the violation is stationary", Status.INFEASIBLE)
 
     def _resume(self, iterate: Iterate) -> Iterate:

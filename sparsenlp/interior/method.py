@@ -1,22 +1,27 @@
 """The interior method as the driver sees it."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from sparsenlp.interior import starts
 from sparsenlp.interior.centring import Centring
 from sparsenlp.interior.curvature import ExactCurvature, QuasiNewtonCurvature
 from sparsenlp.interior.forms import FullForm
 from sparsenlp.interior.guarded import GuardedSteps
+from sparsenlp.interior.iterate import Iterate
 from sparsenlp.interior.newton import Newton
+from sparsenlp.interior.routes import ROUTES, WARM, Route
 from sparsenlp.interior.shifted import VARIANTS, ShiftedSteps
+from sparsenlp.interior.starts import cold_start, warm_start, with_estimated_multipliers
 from sparsenlp.method import CannotContinue, Setting
-from sparsenlp.problem.formulation import START_MARGIN, Start
+from sparsenlp.problem.errors import EvaluationError
+from sparsenlp.problem.formulation import Start
 from sparsenlp.problem.scaling import Scaled
 from sparsenlp.problem.slacks import Slacked
 from sparsenlp.result import Status
 from sparsenlp_kernels.arrays import Vector
+from sparsenlp_kernels.factorizer import LinearAlgebraError
 from sparsenlp_kernels.registry import resolve_solver
 
 RELAXATION = 0.1  # of the tolerance
@@ -29,34 +34,48 @@ class InteriorMethod:
         relaxation = RELAXATION * min(setting.tolerance, 1e-8) * np.minimum(1, model.scales.rows)
         self._model = Slacked(model, 0.0 if setting.variant else relaxation)
         solver = resolve_solver(setting.options.linear_solver)
-        form = FullForm(model.n, model.m, solver, setting.stopwatch)
-        curvature = ExactCurvature if setting.exact_hessian else QuasiNewtonCurvature
-        self._newton = Newton(form, curvature(self._model))
+        self._form = FullForm(model.n, model.m, solver, setting.stopwatch)
+        self._newton = self._new_newton()
+        self._routes: list[Route] = []
         hessian = "exact Hessian" if setting.exact_hessian else "limited-memory BFGS"
         fallback = " (the portable fallback: Pardiso is faster)" if solver == "superlu" else ""
         setting.note(f"{hessian}; full KKT system on {solver}{fallback}")
 
     def begin(self, start: Start | None) -> None:
-        setting, newton = self._setting, self._newton
-        if start:
-            self._iterate = starts.warm_start(self._model, start)
-        else:
-            self._iterate = starts.cold_start(self._model, 0.0 if setting.variant else START_MARGIN)
+        setting, model = self._setting, self._model
         self._steps: ShiftedSteps | GuardedSteps
         if setting.variant:
+            self._iterate = warm_start(model, start) if start else cold_start(model, 0.0)
             variant = VARIANTS[setting.variant]
-            self._steps = ShiftedSteps(newton, variant, self._iterate, setting.tolerance)
+            self._steps = ShiftedSteps(self._newton, variant, self._iterate, setting.tolerance)
             return
-        if not start and self._model.n:
-            self._iterate = starts.with_estimated_multipliers(newton.form, self._iterate)
-        least = min(LEAST_CENTRING, 1 / max(1, self._iterate.z.size)) * setting.tolerance
-        rule = Centring(least * min(1.0, self._scales.objective))
-        self._steps = GuardedSteps(newton, self._iterate, setting, rule)
+        self._routes = list(ROUTES) if model.m else []
+        if start:
+            self._routes = list(ROUTES[: len(self._routes) or 1])
+            self._follow(warm_start(model, start), WARM)
+        else:
+            self._follow_from_x0(self._routes.pop(0) if self._routes else ROUTES[0])
 
     def step(self) -> None:
         if not self._model.n:
             raise CannotContinue("every variable is fixed", Status.INFEASIBLE)
         self._iterate = self._steps.step(self._iterate)
+
+    def retry(self, status: Status) -> bool:
+        if not (self._routes and self._model.n):
+            return False
+        if status is Status.INFEASIBLE and self._rows_look_linear():
+            return False  # the violation is convex, so its minimum is the least anywhere
+        if status is Status.INFEASIBLE and self._model.is_overdetermined:
+            self._routes = [route for route in self._routes if route.scatter][:1]
+        while self._routes:
+            route = self._routes.pop(0)
+            self._setting.note(f"starting again, {route.name}")
+            self._newton = self._new_newton()
+            with suppress(EvaluationError, LinearAlgebraError):
+                self._follow_from_x0(route)
+                return True
+        return False
 
     def point(self) -> tuple[Vector, Vector]:
         return self._iterate.point.v[: self._model.n], self._iterate.y
@@ -69,7 +88,27 @@ class InteriorMethod:
         }
 
     def stats(self) -> dict[str, Any]:
-        return self._newton.form.stats()
+        return self._form.stats()
 
     def close(self) -> None:
-        self._newton.form.close()
+        self._form.close()
+
+    def _new_newton(self) -> Newton:
+        curvature = ExactCurvature if self._setting.exact_hessian else QuasiNewtonCurvature
+        return Newton(self._form, curvature(self._model))
+
+    def _follow_from_x0(self, route: Route) -> None:
+        iterate = cold_start(self._model, route.margin, route.scatter)
+        if self._model.n:
+            iterate = with_estimated_multipliers(self._form, iterate)
+        self._follow(iterate, route)
+
+    def _follow(self, iterate: Iterate, route: Route) -> None:
+        least = min(LEAST_CENTRING, 1 / max(1, iterate.z.size)) * self._setting.tolerance
+        rule = Centring(least * min(1.0, self._scales.objective), is_adaptive=route.is_adaptive)
+        self._iterate, self._first_jacobian = iterate, iterate.point.jacobian.matrix
+        self._steps = GuardedSteps(self._newton, iterate, self._setting, rule, route, self._scales)
+
+    def _rows_look_linear(self) -> bool:
+        first, last = self._first_jacobian, self._iterate.point.jacobian.matrix
+        return bool(abs(first - last).sum() <= 1e-9 * abs(first).sum())

@@ -15,6 +15,9 @@ from sparsenlp_kernels.inertia import InertiaCorrection
 from sparsenlp_kernels.low_rank import LowRankCorrection
 
 DUAL_REGULARIZATION = 1e-9
+NEGLIGIBLE_RESIDUAL = 1e-8
+INCONSISTENT = 1e-3
+LARGE_SHIFT = 1e4
 WEAKEST_BARRIER = 1e-30  # a slack with no bounds has none
 
 Answer = TypeVar("Answer")
@@ -26,6 +29,8 @@ class NewtonSystem:
     def __init__(self, form: Form, iterate: Iterate, merit: Merit, hessian: Hessian) -> None:
         self.iterate, self._form, self._merit, self._hessian = iterate, form, merit, hessian
         self._model = iterate.point.model
+        self._is_exact = not np.any(merit.penalty)
+        self.inconsistency = 0.0  # the share of the residual that the last direction left
         self._distance, z = merit.shifted(iterate)
         self._ratio = z / self._distance
         self._barrier = iterate.bounds.total(self._ratio)
@@ -33,6 +38,7 @@ class NewtonSystem:
 
     def factorize(self, primal_shift: float, dual_shift: float) -> Inertia:
         n, m, hessian = self._model.n, self._model.m, self._hessian
+        self._primal_shift = primal_shift
         self._slack_diagonal = np.maximum(self._barrier[n:] + primal_shift, WEAKEST_BARRIER)
         self._penalty = np.full(m, dual_shift) + self._merit.penalty
         dual = self._penalty.copy()
@@ -56,7 +62,18 @@ class NewtonSystem:
         target = merit.target if target is None else target
         residual = merit.shifted_residual(iterate) if residual is None else residual
         estimate = target / self._distance - merit.dual_shift
-        dv, dy = self.solve(bounds.force(estimate - drag) - self._gradient, -residual)
+        force = bounds.force(estimate - drag) - self._gradient
+        dv, dy = self.solve(force, -residual)
+        if self._is_exact and (size := np.linalg.norm(residual)) > NEGLIGIBLE_RESIDUAL:
+            # If the linearised rows contradict each other, y would grow without limit.
+            left = iterate.point.jacobian.product(dv) + residual
+            self.inconsistency = float(np.linalg.norm(left) / size)
+            if self.inconsistency > INCONSISTENT:
+                dv, dy = self.solve(force, left - residual)
+        if self._is_exact and self._primal_shift > LARGE_SHIFT and dy.size:
+            # The shift's force on the step is no part of the multipliers. Left in them, it would
+            # enlarge the next Hessian, and so the next shift.
+            dy = dy + self.solve(self._primal_shift * dv, np.zeros(dy.size))[1]
         change = bounds.change(dv)
         return Direction(dv, dy, estimate - iterate.z - self._ratio * change, change)
 

@@ -34,14 +34,25 @@ def iterate_near(model: Slacked, x: Vector, margin: float) -> Iterate:
     return Iterate(bounds, point, np.zeros(model.m), np.ones(bounds.size), distance)
 
 
-def cold_start(model: Slacked, margin: float) -> Iterate:
-    """Start at x0. If the model refuses that margin, try a far smaller and a far larger one."""
+def scattered(x: Vector, lb: Vector, ub: Vector, length: float) -> Vector:
+    """Move x irregularly, but always alike, by up to `length` of its size and half its room."""
+    wobble = np.random.default_rng(0).uniform(-1, 1, x.size) * np.maximum(1, np.abs(x))
+    has_room = np.where(wobble > 0, ub - x, x - lb) >= length * np.abs(wobble)
+    wobble = np.where(has_room, wobble, np.abs(wobble) * np.where(ub - x >= x - lb, 1, -1))
+    return np.clip(x + length * wobble, (x + lb) / 2, (x + ub) / 2)
+
+
+def cold_start(model: Slacked, margin: float, scatter: float = 0.0) -> Iterate:
+    """Start at or near x0. If the model refuses the margin, try a far smaller and a larger one."""
+    inner = model.inner
+    x = np.clip(inner.x0, inner.lb, inner.ub)
+    x = scattered(x, inner.lb, inner.ub, scatter) if scatter else x
     try:
-        return iterate_near(model, model.inner.x0, margin)
+        return iterate_near(model, x, margin)
     except EvaluationError:
         for other in (WARM_MARGIN, 10 * START_MARGIN):
             try:
-                return iterate_near(model, model.inner.x0, other)
+                return iterate_near(model, x, other)
             except EvaluationError:
                 continue
         raise

@@ -37,6 +37,7 @@ class Slacked:
         self.inner = inner
         self.n, self.m = inner.n, inner.m
         self.slack_rows = rows = np.flatnonzero(inner.cl < inner.cu)
+        self.is_overdetermined = self.m - rows.size > self.n
         self.lb = np.concatenate([inner.lb, (inner.cl - relaxation)[rows]])
         self.ub = np.concatenate([inner.ub, (inner.cu + relaxation)[rows]])
         self._levels = np.where(inner.cl < inner.cu, 0.0, inner.cl)

@@ -1,0 +1,58 @@
+"""Second chances: when a run is started again by another route, and which failure it reports."""
+
+import numpy as np
+
+from sparsenlp.endings import Ending
+from sparsenlp.problem.optimality import Measured
+from sparsenlp.result import Status
+
+WANDERING = 150  # iterations in which no record falls
+GAIN = 0.9
+OBJECTIVE_GAIN = 1e-3
+NEARLY_FEASIBLE = 1e-3
+GRACE = 200  # iterations in which a retry must become less infeasible than an earlier attempt
+RETRIED = (Status.INFEASIBLE, Status.STALLED, Status.EVALUATION_ERROR)
+
+
+class Attempts:
+    """Watches one attempt at a time, and keeps the best of those that failed."""
+
+    def __init__(self) -> None:
+        self._failed: Ending | None = None
+        self.begin()
+
+    def begin(self) -> None:
+        self._records = np.full(3, np.inf)  # error, violation, objective
+        self._age = self._idle = 0
+
+    def is_wandering(self, point: Measured) -> bool:
+        """Note an iterate, and tell whether the attempt has long been getting nowhere."""
+        objective = point.fun if point.violation <= NEARLY_FEASIBLE else np.inf
+        figures = np.array([point.error, max(point.violation, 1e-6), objective])
+        margins = np.abs(figures) * [1 - GAIN, 1 - GAIN, OBJECTIVE_GAIN]
+        is_record = figures + margins < self._records
+        self._records[is_record] = figures[is_record]
+        self._age += 1
+        self._idle = 0 if is_record.any() else self._idle + 1
+        return self._idle >= WANDERING and self._idle % WANDERING == 0
+
+    def is_outdone(self) -> bool:
+        """Tell whether a retry has failed to get below the violation of an earlier verdict."""
+        failed = self._failed
+        if failed is None or failed.status is not Status.INFEASIBLE:
+            return False
+        return self._age >= GRACE and self._records[1] >= GAIN * failed.point.violation
+
+    def best(self, ending: Ending) -> Ending:
+        """Return the ending to report, if the run were to finish with this one."""
+        failed = self._failed
+        if failed is None or ending.status not in (*RETRIED, Status.ITERATION_LIMIT):
+            return ending
+        is_later_better = ending.point.violation < GAIN * failed.point.violation or (
+            ending.point.violation <= failed.point.violation
+            and ending.point.error < failed.point.error
+        )
+        return ending if is_later_better else failed
+
+    def fail(self, ending: Ending) -> None:
+        self._failed = self.best(ending)
