@@ -70,7 +70,10 @@ class Driver:
         start = start and formulation.to_model(start)
         try:
             self._method.begin(start)
-            return formulation.measure(*self._method.point())
+            point = formulation.measure(*self._method.point())
+            if start and start.solved == (point.fun, point.violation):
+                self._referee.expect_no_progress()
+            return point
         except EvaluationError as error:
             model, status = formulation.model, Status.EVALUATION_ERROR
             x = formulation.to_user(start.x if start else np.clip(model.x0, model.lb, model.ub))

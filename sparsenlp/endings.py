@@ -46,15 +46,20 @@ class Referee:
         self._best: Measured | None = None
         self._marked_error = self._marked_objective = np.inf
         self._idle = 0.0
-        self._is_falling = False
+        self._is_falling = self._has_waited = False
+
+    def expect_no_progress(self) -> None:
+        """Note that an earlier run has already waited in vain at the first iterate."""
+        self._has_waited = True
 
     def check(self, point: Measured, nit: int, seconds: float) -> None:
-        if max(point.error, point.local_error) <= self._tolerance:
+        if max(point.error, 0 if self._has_waited else point.local_error) <= self._tolerance:
             raise self._success(point)
         if self._is_unbounded(point, UNBOUNDED):
             raise self._unbounded(point)
         self._keep_best(point)
         self._check_progress(point)
+        self._has_waited &= nit == 0
         if nit >= self._options.max_iter:
             message = f"Reached max_iter={nit}. Raise it, or continue with start=result."
             raise Ending(Status.ITERATION_LIMIT, message, point)
@@ -131,5 +136,6 @@ class Referee:
         else:
             has_left = abs(point.fun - self._marked_objective) > CLEAR_FALL * abs(point.fun)
             self._idle += AWAY_WEIGHT if has_left and point.error > ACCEPTABLE_ERROR else 1
-        if self._idle >= PATIENCE and (best := self._good_enough()):
+        has_waited = self._idle >= PATIENCE or (self._has_waited and self._idle)
+        if has_waited and (best := self._good_enough()):
             raise self._success(best)

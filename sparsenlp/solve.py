@@ -88,15 +88,15 @@ def _warm_start(start: Result | str | os.PathLike[str], problem: Problem) -> Sta
         start = Result.load(start)
     if not isinstance(start, Result):
         raise TypeError(f"start must be a Result or a path, not {type(start).__name__}")
-    warm = Start(*(np.array(part, float) for part in (start.x, start.y, start.z)))
-    if [part.shape for part in warm] != [(problem.n,), (problem.m,), (problem.n,)]:
+    x, y, z = parts = [np.array(part, float) for part in (start.x, start.y, start.z)]
+    if [part.shape for part in parts] != [(problem.n,), (problem.m,), (problem.n,)]:
         raise ValueError(
-            f"start has n={warm.x.size} and m={warm.y.size}, "
+            f"start has n={x.size} and m={y.size}, "
             f"but the problem has n={problem.n} and m={problem.m}"
         )
-    if not all(np.isfinite(part).all() for part in warm):
+    if not all(np.isfinite(part).all() for part in parts):
         raise ValueError("start holds values that are not finite")
-    return warm
+    return Start(x, y, z, (start.fun, start.violation) if start.success else None)
 
 
 def _header(problem: Problem, method: str, setting: Setting) -> str:

@@ -67,6 +67,12 @@ class Merit:
     def shifted_residual(self, iterate: Iterate) -> Vector:
         return iterate.point.residual - self.penalty * (iterate.y - self.estimate)
 
-    def bound_estimate(self, iterate: Iterate) -> Vector:
-        """Return the z that meets the target at the present distances."""
-        return self.target / (iterate.distance + self.primal_shift) - self.dual_shift
+    def stiffness(self, iterate: Iterate) -> Vector:
+        """Return how fast each z falls as its distance grows, in the Newton equations."""
+        d, z = self.shifted(iterate)
+        return z / d
+
+    def bound_estimate(self, iterate: Iterate, target: Vector | float | None = None) -> Vector:
+        """Return the z that meets the target, or another one, at the present distances."""
+        target = self.target if target is None else target
+        return target / (iterate.distance + self.primal_shift) - self.dual_shift

@@ -11,9 +11,10 @@ from sparsenlp.interior.forms import FullForm
 from sparsenlp.interior.guarded import GuardedSteps
 from sparsenlp.interior.iterate import Iterate
 from sparsenlp.interior.newton import Newton
+from sparsenlp.interior.projected import ProjectedSteps
 from sparsenlp.interior.routes import ROUTES, WARM, Route
 from sparsenlp.interior.shifted import VARIANTS, ShiftedSteps
-from sparsenlp.interior.starts import cold_start, warm_start, with_estimated_multipliers
+from sparsenlp.interior.starts import cold_start, recentred, warm_start, with_estimated_multipliers
 from sparsenlp.method import CannotContinue, Setting
 from sparsenlp.problem.errors import EvaluationError
 from sparsenlp.problem.formulation import Start
@@ -43,23 +44,31 @@ class InteriorMethod:
 
     def begin(self, start: Start | None) -> None:
         setting, model = self._setting, self._model
-        self._steps: ShiftedSteps | GuardedSteps
+        self._steps: ShiftedSteps | GuardedSteps | ProjectedSteps
         if setting.variant:
             self._iterate = warm_start(model, start) if start else cold_start(model, 0.0)
             variant = VARIANTS[setting.variant]
             self._steps = ShiftedSteps(self._newton, variant, self._iterate, setting.tolerance)
             return
-        self._routes = list(ROUTES) if model.m else []
+        self._routes = list(ROUTES if model.m else ROUTES[:1])
         if start:
-            self._routes = list(ROUTES[: len(self._routes) or 1])
-            self._follow(warm_start(model, start), WARM)
+            self._iterate = warm_start(model, start)
+            self._first_jacobian = self._iterate.point.jacobian.matrix
+            self._steps = ProjectedSteps(self._newton, self._iterate)
         else:
-            self._follow_from_x0(self._routes.pop(0) if self._routes else ROUTES[0])
+            self._follow_from_x0(self._routes.pop(0))
 
     def step(self) -> None:
         if not self._model.n:
             raise CannotContinue("every variable is fixed", Status.INFEASIBLE)
-        self._iterate = self._steps.step(self._iterate)
+        trial = self._steps.step(self._iterate)
+        if trial is None:
+            assert isinstance(self._steps, ProjectedSteps)
+            self._setting.note("the start is too far from a solution for projected steps")
+            self._follow(recentred(self._steps.best), WARM)
+            return self.step()
+        self._iterate = trial
+        return None
 
     def retry(self, status: Status) -> bool:
         if not (self._routes and self._model.n):

@@ -31,8 +31,7 @@ class NewtonSystem:
         self._model = iterate.point.model
         self._is_exact = not np.any(merit.penalty)
         self.inconsistency = 0.0  # the share of the residual that the last direction left
-        self._distance, z = merit.shifted(iterate)
-        self._ratio = z / self._distance
+        self._ratio = merit.stiffness(iterate)
         self._barrier = iterate.bounds.total(self._ratio)
         self._gradient = merit.weight * iterate.point.gradient + iterate.pull
 
@@ -59,9 +58,8 @@ class NewtonSystem:
     ) -> Direction:
         """Return the direction, for another complementarity target or residual if one is given."""
         iterate, merit, bounds = self.iterate, self._merit, self.iterate.bounds
-        target = merit.target if target is None else target
         residual = merit.shifted_residual(iterate) if residual is None else residual
-        estimate = target / self._distance - merit.dual_shift
+        estimate = merit.bound_estimate(iterate, target)
         force = bounds.force(estimate - drag) - self._gradient
         dv, dy = self.solve(force, -residual)
         if self._is_exact and (size := np.linalg.norm(residual)) > NEGLIGIBLE_RESIDUAL:

@@ -20,6 +20,7 @@ from sparsenlp_kernels.factorizer import Inertia, SingularMatrixError
 
 LARGEST_ESTIMATE = 1e3
 WARM_MARGIN = 1e-12
+LEAST_MARGIN = 1e-6
 
 
 def iterate_near(model: Slacked, x: Vector, margin: float) -> Iterate:
@@ -59,10 +60,26 @@ def cold_start(model: Slacked, margin: float, scatter: float = 0.0) -> Iterate:
 
 
 def warm_start(model: Slacked, start: Start) -> Iterate:
-    iterate = iterate_near(model, start.x, WARM_MARGIN)
+    try:
+        iterate = iterate_near(model, start.x, 0.0)
+    except EvaluationError:
+        iterate = iterate_near(model, start.x, WARM_MARGIN)
     force = np.concatenate([start.z, -start.y[model.slack_rows]])
     z = np.maximum(iterate.bounds.change(force), WARM_MARGIN / np.maximum(iterate.distance, 1))
     return replace(iterate, y=start.y, z=z)
+
+
+def recentred(iterate: Iterate) -> Iterate:
+    """Move an iterate from the boundary to where centred steps have room to mend its error."""
+    model = iterate.point.model
+    error = max(largest(iterate.point.residual), largest(iterate.stationarity), iterate.gap)
+    margin = float(np.clip(error, LEAST_MARGIN, START_MARGIN))
+    try:
+        inside = iterate_near(model, iterate.point.v[: model.n], margin)
+    except EvaluationError:
+        inside = iterate_near(model, iterate.point.v[: model.n], WARM_MARGIN)
+    least = margin * np.minimum(1, np.sqrt(margin) / inside.distance)
+    return replace(inside, y=iterate.y, z=np.maximum(iterate.z, least))
 
 
 def with_estimated_multipliers(form: Form, iterate: Iterate) -> Iterate:

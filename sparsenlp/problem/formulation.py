@@ -22,6 +22,7 @@ class Start(NamedTuple):
     x: Vector
     y: Vector
     z: Vector
+    solved: tuple[float, float] | None = None  # the objective and violation, after a success
 
 
 class Formulation:
@@ -49,6 +50,7 @@ class Formulation:
             np.clip(self._free.restrict(start.x) / scales.variables, model.lb, model.ub),
             scales.objective * start.y / scales.rows,
             scales.objective * scales.variables * self._free.restrict(start.z),
+            start.solved,
         )
 
     def to_user(self, x: Vector) -> Vector:
