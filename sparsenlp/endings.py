@@ -55,12 +55,14 @@ class Referee:
     def check(self, point: Measured, nit: int, seconds: float) -> None:
         if max(point.error, 0 if self._has_waited else point.local_error) <= self._tolerance:
             raise self._success(point)
-        if self._is_unbounded(point, UNBOUNDED):
+        if self._is_feasible_below(point, UNBOUNDED / self._formulation.model.scales.objective):
             raise self._unbounded(point)
         self._keep_best(point)
         self._check_progress(point)
         self._has_waited &= nit == 0
         if nit >= self._options.max_iter:
+            if self._has_run_away(point):
+                raise self._unbounded(point)
             message = f"Reached max_iter={nit}. Raise it, or continue with start=result."
             raise Ending(Status.ITERATION_LIMIT, message, point)
         if (limit := self._options.time_limit) is not None and seconds >= limit:
@@ -69,7 +71,7 @@ class Referee:
 
     def verdict(self, failure: CannotContinue, point: Measured) -> Ending:
         """Judge a run whose method gave up at `point`."""
-        if largest(point.x) >= RUNAWAY and self._is_unbounded(point, RUNAWAY):
+        if self._has_run_away(point):
             return self._unbounded(point)
         if best := self._good_enough():
             return self._success(best)
@@ -99,10 +101,12 @@ class Referee:
         )
         return Ending(Status.ACCEPTABLE, message, point)
 
-    def _is_unbounded(self, point: Measured, threshold: float) -> bool:
-        formulation = self._formulation
-        is_low = point.fun * formulation.model.scales.objective < -threshold
-        return is_low and formulation.relative_violation(point.x) <= ACCEPTABLE_ERROR
+    def _has_run_away(self, point: Measured) -> bool:
+        return largest(point.x) >= RUNAWAY and self._is_feasible_below(point, RUNAWAY)
+
+    def _is_feasible_below(self, point: Measured, depth: float) -> bool:
+        violation = self._formulation.relative_violation
+        return point.fun < -depth and violation(point.x) <= ACCEPTABLE_ERROR
 
     def _unbounded(self, point: Measured) -> Ending:
         message = (
@@ -137,5 +141,7 @@ class Referee:
             has_left = abs(point.fun - self._marked_objective) > CLEAR_FALL * abs(point.fun)
             self._idle += AWAY_WEIGHT if has_left and point.error > ACCEPTABLE_ERROR else 1
         has_waited = self._idle >= PATIENCE or (self._has_waited and self._idle)
+        if has_waited and self._has_run_away(point):
+            raise self._unbounded(point)
         if has_waited and (best := self._good_enough()):
             raise self._success(best)

@@ -34,7 +34,7 @@ def test_an_unbounded_problem_without_a_hessian(cost):
     cost = np.array(cost)
     problem = Problem(cost.dot, np.ones(cost.size), gradient=lambda x: cost, bounds=(0, None))
     result = solve(problem, "interior", max_iter=300)
-    assert result.status == "unbounded" or (cost.max() > 0 and not result.success)
+    assert result.status == "unbounded"
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

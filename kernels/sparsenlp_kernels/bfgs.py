@@ -9,7 +9,6 @@ import numpy as np
 from sparsenlp_kernels.arrays import Vector
 
 DAMPING = 0.2
-FOLLOW = 1
 SCALE_RANGE = (1e-8, 1e8)
 
 
@@ -49,7 +48,7 @@ class CompactBFGS:
         if curvature < DAMPING * expected:
             weight = (1 - DAMPING) * expected / (expected - curvature)
             change = weight * change + (1 - weight) * image
-            if curvature <= 0 and FOLLOW:
+            if curvature <= 0:  # let the steps grow where the function is linear
                 scale = float(np.clip(DAMPING * expected, SCALE_RANGE[0], scale))
         kept = slice(max(0, len(self) + 1 - self._memory), None)
         self._steps = np.vstack([self._steps[kept], step])

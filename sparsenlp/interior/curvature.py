@@ -26,6 +26,9 @@ class Curvature(Protocol):
     def at(self, iterate: Iterate, weight: float) -> Hessian:
         """Return the Hessian of weight f + y.r. Called once for each iterate, in their order."""
 
+    def forget(self) -> None:
+        """Drop whatever has been learnt from earlier iterates."""
+
 
 class ExactCurvature:
     def __init__(self, model: Slacked) -> None:
@@ -37,6 +40,9 @@ class ExactCurvature:
         except EvaluationError:
             # The first derivatives are finite here, so a gradient step can still leave.
             return Hessian(sparse.csr_array((self._model.n, self._model.n)), shift=1.0)
+
+    def forget(self) -> None:
+        pass
 
 
 class QuasiNewtonCurvature:
@@ -61,3 +67,7 @@ class QuasiNewtonCurvature:
             matrix.update((new.v - old.v)[: self._n], change[: self._n])
         self._previous, self._weight = iterate, weight
         return Hessian(self._nothing, matrix.scale, matrix.factors() if len(matrix) else None)
+
+    def forget(self) -> None:
+        self._matrix.reset()
+        self._previous = None

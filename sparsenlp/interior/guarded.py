@@ -22,6 +22,7 @@ MOST_HALVINGS = 10
 LAST_RESTORATION = 1e-3
 RESTORATION = 0.5  # the share of the violation that ends a feasibility phase
 MOST_RESETS = 3
+RESET_GAIN = 1e-6
 NUDGE_GAIN = 0.99
 
 
@@ -43,7 +44,7 @@ class GuardedSteps:
         self._first_restoration = route.restoration
         self._goal = 0.0
         self._resets = self._phases = 0
-        self._nudged_at = np.inf
+        self._nudged_at = self._reset_at = np.inf
         self._has_user_units = bool((scales.rows == scales.rows[:1]).all())
 
     @property
@@ -64,7 +65,7 @@ class GuardedSteps:
         if trial := self._centred.step(iterate):
             return trial
         if violation <= FEASIBLE * self._setting.tolerance:
-            self._reset("no step reduces the objective")
+            self._reset(iterate, "no step reduces the objective")
             return with_estimated_multipliers(self._newton.form, iterate)
         # Ask more of each phase, so that the two kinds of step cannot undo each other for long.
         self._phases += 1
@@ -83,7 +84,7 @@ class GuardedSteps:
         if trial is None:
             if largest(iterate.point.residual) > CLEARLY_INFEASIBLE:
                 return self._leave_stationary_point(phase, iterate)
-            self._reset("no step reduces the violation")
+            self._reset(iterate, "no step reduces the violation")
             return self._resume(iterate)
         score = Score.of(trial)
         if score.infeasibility <= self._goal and centred.filter.admits(score, centred.centring):
@@ -111,11 +112,15 @@ class GuardedSteps:
         z = np.minimum(self._centred.centring / iterate.distance, LARGEST_ESTIMATE)
         return with_estimated_multipliers(self._newton.form, replace(iterate, z=z))
 
-    def _reset(self, reason: str) -> None:
-        """Forget what may be blocking the way, but only a few times."""
-        self._resets += 1
+    def _reset(self, iterate: Iterate, reason: str) -> None:
+        """Forget what may be blocking the way, but only a few times at one level."""
+        objective = iterate.point.objective
+        has_fallen = objective + RESET_GAIN * abs(objective) < self._reset_at
+        self._resets = 1 if has_fallen else self._resets + 1
+        self._reset_at = min(self._reset_at, objective)
         if self._resets <= MOST_RESETS:
             self._centred.filter.clear()
+            self._newton.forget()
         elif refusal := self._centred.refusal:
             raise CannotContinue(str(refusal), Status.EVALUATION_ERROR)
         else:

@@ -96,6 +96,11 @@ class Newton:
         self.form, self._curvature = form, curvature
         self.correction = InertiaCorrection()
 
+    def forget(self) -> None:
+        """Start the curvature and the shifts afresh."""
+        self._curvature.forget()
+        self.correction.last_primal = 0.0
+
     def solve(
         self,
         iterate: Iterate,
