@@ -97,6 +97,8 @@ class Driver:
 
     def _advance(self, point: Measured) -> None:
         is_wandering = self._attempts.is_wandering(point)
+        if self._referee.is_lost:
+            raise CannotContinue("x ran away before a feasible point was found")
         if self._attempts.is_outdone():
             raise CannotContinue("another attempt came closer")
         if not (is_wandering and self._retry(Status.STALLED)):

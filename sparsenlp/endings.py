@@ -7,11 +7,9 @@ from sparsenlp.options import Options
 from sparsenlp.problem.formulation import Formulation
 from sparsenlp.problem.optimality import Measured
 from sparsenlp.result import Status
-from sparsenlp_kernels.arrays import largest
+from sparsenlp.runaway import Runaway
 
 ACCEPTABLE_ERROR = 1e-5
-UNBOUNDED = 1e20
-RUNAWAY = 1e12  # a run that stalls with x and the objective beyond this is unbounded too
 CLEAR_FALL = 1e-4
 SLIGHT_FALL = 1e-7
 PATIENCE = 25  # iterations near a solution, with no gain in the error or the objective
@@ -39,6 +37,8 @@ class Referee:
 
     def __init__(self, formulation: Formulation, options: Options, tolerance: float) -> None:
         self._formulation, self._options, self._tolerance = formulation, options, tolerance
+        self._runaway = Runaway(formulation)
+        self.is_lost = False  # whether x has run away before any feasible point was seen
         self.begin()
 
     def begin(self) -> None:
@@ -55,13 +55,14 @@ class Referee:
     def check(self, point: Measured, nit: int, seconds: float) -> None:
         if max(point.error, 0 if self._has_waited else point.local_error) <= self._tolerance:
             raise self._success(point)
-        if self._is_feasible_below(point, UNBOUNDED / self._formulation.model.scales.objective):
+        self.is_lost = self._runaway.watch(point)
+        if self.is_lost and self._runaway.has_been_feasible:
             raise self._unbounded(point)
         self._keep_best(point)
         self._check_progress(point)
         self._has_waited &= nit == 0
         if nit >= self._options.max_iter:
-            if self._has_run_away(point):
+            if self._runaway.is_far(point):
                 raise self._unbounded(point)
             message = f"Reached max_iter={nit}. Raise it, or continue with start=result."
             raise Ending(Status.ITERATION_LIMIT, message, point)
@@ -71,7 +72,7 @@ class Referee:
 
     def verdict(self, failure: CannotContinue, point: Measured) -> Ending:
         """Judge a run whose method gave up at `point`."""
-        if self._has_run_away(point):
+        if self._runaway.is_far(point):
             return self._unbounded(point)
         if best := self._good_enough():
             return self._success(best)
@@ -99,14 +100,10 @@ class Referee:
             f"The error stopped falling at {point.error:.1e}: rounding, or inexact derivatives, "
             f"put tol={self._tolerance:g} out of reach."
         )
+        if point.violation > max(self._tolerance, point.optimality):
+            rows = self._formulation.worst_rows(point.x)
+            message += f" Or these constraints are slightly inconsistent: {rows}."
         return Ending(Status.ACCEPTABLE, message, point)
-
-    def _has_run_away(self, point: Measured) -> bool:
-        return largest(point.x) >= RUNAWAY and self._is_feasible_below(point, RUNAWAY)
-
-    def _is_feasible_below(self, point: Measured, depth: float) -> bool:
-        violation = self._formulation.relative_violation
-        return point.fun < -depth and violation(point.x) <= ACCEPTABLE_ERROR
 
     def _unbounded(self, point: Measured) -> Ending:
         message = (
@@ -122,7 +119,7 @@ class Referee:
     def _keep_best(self, point: Measured) -> None:
         """Keep the most accurate point, unless a later one shows that it was no minimum."""
         best = self._best or point
-        unit = min(1.0, 1 / self._formulation.model.scales.objective)
+        unit = min(1.0, 1 / self._formulation.objective_scale)
         is_refuted = point.violation <= max(best.violation, self._tolerance) and (
             best.fun - point.fun > CLEAR_FALL * max(unit, abs(best.fun))
         )
@@ -141,7 +138,7 @@ class Referee:
             has_left = abs(point.fun - self._marked_objective) > CLEAR_FALL * abs(point.fun)
             self._idle += AWAY_WEIGHT if has_left and point.error > ACCEPTABLE_ERROR else 1
         has_waited = self._idle >= PATIENCE or (self._has_waited and self._idle)
-        if has_waited and self._has_run_away(point):
+        if has_waited and self._runaway.is_far(point):
             raise self._unbounded(point)
         if has_waited and (best := self._good_enough()):
             raise self._success(best)

@@ -48,6 +48,8 @@ class Attempts:
         failed = self._failed
         if failed is None or ending.status not in (*RETRIED, Status.ITERATION_LIMIT):
             return ending
+        if ending.status is Status.INFEASIBLE and failed.status is not Status.INFEASIBLE:
+            return failed if failed.point.violation <= NEARLY_FEASIBLE else ending
         is_later_better = ending.point.violation < GAIN * failed.point.violation or (
             ending.point.violation <= failed.point.violation
             and ending.point.error < failed.point.error

@@ -71,3 +71,57 @@ def test_evaluations_for_differences_are_counted():
     seen = []
     result = solve(Problem(lambda x: seen.append(x) or np.sum((x - 1) ** 2), np.zeros(20)))
     assert result.nfev == len(seen) > 40
+
+
+def quadratic(cost, curvature, x0, rows=None, **keywords):
+    cost = np.array(cost, float)
+    if rows is not None:
+        A = np.array(rows, float)
+        keywords |= {"constraints": A.dot, "jacobian": lambda x: A}
+    return Problem(
+        lambda x: cost @ x + curvature * (x @ x) / 2,
+        x0,
+        gradient=lambda x: cost + curvature * x,
+        hessian=lambda x, y, weight: weight * curvature * np.eye(cost.size),
+        **keywords,
+    )
+
+
+@pytest.mark.parametrize(("cost", "curvature"), [([-1e3, -1e3], 0), ([0, 0], -1)])
+def test_an_infeasible_problem_is_not_called_unbounded(cost, curvature):
+    limits = [-np.inf, 1], [0, np.inf]
+    problem = quadratic(cost, curvature, [3, 1], [[1, -1], [1, -1]], constraint_bounds=limits)
+    assert solve(problem).status == "infeasible"
+
+
+@pytest.mark.parametrize("slope", [-1, -1e-6])
+def test_a_linear_objective_is_soon_called_unbounded(slope):
+    result = solve(quadratic([slope], 0, [1]), "interior")
+    assert result.status == "unbounded"
+    assert result.nit < 100
+
+
+def test_a_deep_minimum_in_a_box_is_not_called_unbounded():
+    result = solve(quadratic([0], -1, [1], bounds=(0, 1e11)), "interior")
+    assert result.success
+    assert result.x[0] == pytest.approx(1e11)
+
+
+def test_a_gradient_that_fades_as_x_runs_away_is_no_optimum():
+    problem = Problem(
+        lambda x: -np.sqrt(x[0]), [1.0], gradient=lambda x: -0.5 / np.sqrt(x), bounds=(0.1, None)
+    )
+    assert not solve(problem, "interior", max_iter=300).success
+
+
+def test_slightly_inconsistent_rows_are_named():
+    levels = [1000, 1000.01]
+    result = solve(quadratic([1], 1, [5], [[1], [1]], constraint_bounds=(levels, levels)))
+    assert result.status != "optimal"
+    assert "constraint 0 by 0.005" in result.message
+
+
+def test_a_warm_start_that_the_model_refuses_falls_back_on_x0():
+    first = solve(quadratic([1], 1, [1]))
+    problem = Problem(lambda x: x[0] - np.log(x[0]) if x[0] > 0 else np.nan, [3.0])
+    assert solve(problem, "interior", start=first).x == pytest.approx([1], abs=1e-5)

@@ -52,11 +52,15 @@ class InteriorMethod:
             return
         self._routes = list(ROUTES if model.m else ROUTES[:1])
         if start:
-            self._iterate = warm_start(model, start)
-            self._first_jacobian = self._iterate.point.jacobian.matrix
-            self._steps = ProjectedSteps(self._newton, self._iterate)
-        else:
-            self._follow_from_x0(self._routes.pop(0))
+            try:
+                self._iterate = warm_start(model, start)
+            except EvaluationError as error:
+                setting.note(f"at the given start, {error}: starting from x0")
+            else:
+                self._first_jacobian = self._iterate.point.jacobian.matrix
+                self._steps = ProjectedSteps(self._newton, self._iterate)
+                return
+        self._follow_from_x0(self._routes.pop(0))
 
     def step(self) -> None:
         if not self._model.n:

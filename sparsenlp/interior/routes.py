@@ -15,7 +15,7 @@ class Route(NamedTuple):
 
 ROUTES = (
     Route("from x0"),
-    Route("with feasibility first", is_adaptive=False, restoration=1e-4),
+    Route("with feasibility first", is_adaptive=False, restoration=1e-7),
     Route("from a point near x0", margin=0.1, scatter=0.1),
     Route("from a point further from x0", margin=0.3, scatter=1.0, restoration=1e-2),
 )

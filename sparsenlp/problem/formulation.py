@@ -29,7 +29,7 @@ class Formulation:
     """Gives a method a scaled `model` with no fixed variables, and translates its points back."""
 
     def __init__(self, problem: Problem, calls: Calls) -> None:
-        self.problem = problem
+        self.problem, self.bounds = problem, (problem.lb, problem.ub)
         self._evaluator = Evaluator(problem, calls)
         self._free = FreeVariables(self._evaluator)
         self._use(Scales.unit(self._free))
@@ -80,7 +80,7 @@ class Formulation:
         )
 
     def _use(self, scales: Scales) -> None:
-        self.model = Scaled(self._free, scales)
+        self.model, self.objective_scale = Scaled(self._free, scales), scales.objective
         variables = np.ones(self.problem.n)
         variables[self._free.indices] = scales.variables
         self._whole_scales = Scales(scales.objective, scales.rows, variables)

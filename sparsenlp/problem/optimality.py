@@ -11,6 +11,8 @@ from sparsenlp_kernels.arrays import Vector, largest, with_values
 CANCELLATION = 1e-8  # the share of |J|^T |y| that may excuse an error: rounding, and no more
 LOCAL_SHARE = 1e-2
 GAP_ALLOWANCE = 30.0
+FAR = 1e7  # beyond this a tiny gradient, times x, may still promise a large fall
+FAR_SHARE = 1e-3
 LARGEST_UNIT = 1e4  # how far a steep start may loosen the local test
 
 
@@ -70,6 +72,7 @@ def measure(model: Model, scales: Scales, x: Vector, y: Vector) -> Measured:
     row_errors = np.abs(y) * np.minimum(row_space, row_unit)
     scaled_size = max(min(1.0, unit), largest(scales.variables * sizes))
     gap = errors @ (space < 1) + row_errors.sum()
+    leverage = (force * x)[(space == np.inf) & (np.abs(x) > FAR)]
     return Measured(
         x=x,
         y=y,
@@ -80,6 +83,7 @@ def measure(model: Model, scales: Scales, x: Vector, y: Vector) -> Measured:
         scaled_error=max(
             largest(excess(c, model.cl, model.cu, row_unit)),
             max(largest(errors), largest(row_errors)) / scaled_size,
+            FAR_SHARE * largest(leverage) / max(unit, abs(fun)),
         ),
         local_error=max(
             largest(errors / np.maximum(unit, LOCAL_SHARE * scales.variables * terms)),

@@ -1,0 +1,45 @@
+"""The evidence that a problem is unbounded."""
+
+import numpy as np
+
+from sparsenlp.problem.formulation import Formulation
+from sparsenlp.problem.optimality import Measured
+from sparsenlp_kernels.arrays import largest
+
+BOTTOMLESS = 1e20  # for the scaled objective
+FAR = 1e12  # for x and the objective together
+FAR_STEPS = 15
+FEASIBLE = 1e-5
+
+
+class Runaway:
+    """Follows iterates whose objective plunges as x leaves in a direction with no bound.
+
+    Out there a violation can only be judged beside the size of its terms, which hides a fixed gap
+    between two rows. So the run must also have seen a point that is feasible in the usual sense.
+    """
+
+    def __init__(self, formulation: Formulation) -> None:
+        self._formulation = formulation
+        self.has_been_feasible = False
+        self._far_steps = 0
+
+    def watch(self, point: Measured) -> bool:
+        """Note an iterate, and tell whether there is no sense in going on."""
+        self.has_been_feasible |= point.violation <= FEASIBLE
+        scale = self._formulation.objective_scale
+        is_low = point.fun * max(1.0, scale) < -FAR
+        self._far_steps = self._far_steps + 1 if is_low and self._escape(point) >= FAR else 0
+        is_bottomless = point.fun * scale < -BOTTOMLESS and self._escape(point) > 0
+        return (is_bottomless or self._far_steps >= FAR_STEPS) and self._is_on_rows(point)
+
+    def is_far(self, point: Measured) -> bool:
+        """Tell whether a run that must end at the last iterate is to be called unbounded."""
+        return self.has_been_feasible and self._far_steps > 0 and self._is_on_rows(point)
+
+    def _escape(self, point: Measured) -> float:
+        lb, ub = self._formulation.bounds
+        return largest(point.x[np.where(point.x > 0, ub == np.inf, lb == -np.inf)])
+
+    def _is_on_rows(self, point: Measured) -> bool:
+        return self._formulation.relative_violation(point.x) <= FEASIBLE
