@@ -1,0 +1,1 @@
+"""Reduced-Hessian SQP, for equality constraints and first derivatives."""
