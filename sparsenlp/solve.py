@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sparsenlp import interior
 from sparsenlp.driver import Callback, Driver
 from sparsenlp.method import Setting
-from sparsenlp.options import Options, require_choice
+from sparsenlp.methods import build_method, choose_method
+from sparsenlp.options import Options
 from sparsenlp.problem import Problem
 from sparsenlp.problem.evaluator import Calls
 from sparsenlp.problem.formulation import Formulation, Start
@@ -18,9 +18,6 @@ from sparsenlp.report import open_log
 from sparsenlp.result import Result
 from sparsenlp_kernels.registry import resolve_solver
 from sparsenlp_kernels.stopwatch import Stopwatch
-
-METHODS = {"interior": interior.InteriorMethod}
-VARIANTS = {"interior": tuple(interior.VARIANTS)}
 
 
 def solve(
@@ -36,7 +33,7 @@ def solve(
 
     Args:
         problem: What to minimise.
-        method: "auto" or "interior".
+        method: "auto", "interior" or "reduced".
         variant: A published form of the method. None is our best combination.
         start: A result, or the path of a saved one, with the same n and m: a warm start.
         callback: Called with each iterate, the first too. Raise StopIteration to end the run.
@@ -50,7 +47,7 @@ def solve(
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
     if settings.hessian == "exact" and not problem.has_hessian:
         raise ValueError("hessian='exact' needs a problem that was given a hessian")
-    method = _choose_method(method, variant)
+    method = choose_method(method, variant)
     warm = None if start is None else _warm_start(start, problem)
     with stopwatch("loading"):
         resolve_solver(settings.linear_solver)
@@ -67,20 +64,11 @@ def solve(
         log.note(_header(problem, method, setting))
         formulation = Formulation(problem, calls)
         formulation.scale()
-        chosen = stack.enter_context(closing(METHODS[method](formulation.model, setting)))
+        chosen = stack.enter_context(closing(build_method(method, formulation.model, setting)))
         stats = {"method": method, "variant": variant}
         result = Driver(formulation, chosen, setting, calls, log, callback).run(warm, stats)
         log.summary(result)
         return result
-
-
-def _choose_method(method: str, variant: str | None) -> str:
-    require_choice("method", method, ["auto", *METHODS])
-    owners = {name: owner for owner, names in VARIANTS.items() for name in names}
-    if variant is None:
-        return "interior" if method == "auto" else method
-    require_choice("variant", variant, owners if method == "auto" else VARIANTS[method])
-    return owners[variant]
 
 
 def _warm_start(start: Result | str | os.PathLike[str], problem: Problem) -> Start:
