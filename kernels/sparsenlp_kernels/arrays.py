@@ -50,6 +50,10 @@ def same_pattern(one: Matrix, other: Matrix | None) -> bool:
     return np.array_equal(one.indptr, other.indptr) and np.array_equal(one.indices, other.indices)
 
 
+def same_matrix(one: Matrix, other: Matrix | None) -> bool:
+    return other is not None and same_pattern(one, other) and np.array_equal(one.data, other.data)
+
+
 def by_row(factors: Vector, block: Vector) -> Vector:
     """Scale the rows of a vector, or of a block of columns."""
     return factors * block if block.ndim == 1 else factors[:, None] * block

@@ -43,3 +43,20 @@ class SymmetricFactorizer(Protocol):
 
     def close(self) -> None:
         """Release native memory."""
+
+
+class SquareFactorizer(Protocol):
+    """Factors a sequence of square matrices, analysing each pattern once."""
+
+    name: str
+    nonzeros: int
+
+    def factorize(self, matrix: Matrix) -> None:
+        """Factor a matrix with sorted indices and no empty row. Raises SingularMatrixError."""
+
+    def solve(self, rhs: Vector, transposed: bool = False) -> Vector:
+        """Solve for a vector or a block of columns, with no check of the residual."""
+
+    def take_more_care(self) -> bool: ...
+
+    def close(self) -> None: ...

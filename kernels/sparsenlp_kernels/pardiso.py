@@ -6,13 +6,15 @@ from sparsenlp_kernels.mkl import Handle, Setting
 from sparsenlp_kernels.stopwatch import Stopwatch
 
 SYMMETRIC_INDEFINITE = -2
+UNSYMMETRIC = 11
 NESTED_DISSECTION = 2
 BUNCH_KAUFMAN_WITHOUT_REFINEMENT = 3
 SMALLEST_PIVOT_EXPONENT = 15
+TRANSPOSE = 2
 
 
-class PardisoSymmetric:
-    """L D L^T with Bunch-Kaufman pivots inside supernodes.
+class _Pardiso:
+    """A handle that analyses each pattern once.
 
     The analysis pairs large entries by a weighted matching, so it suits the values that it saw.
     When those have drifted too far, `take_more_care` has it repeated.
@@ -20,38 +22,14 @@ class PardisoSymmetric:
 
     name = "pardiso"
 
-    def __init__(self, stopwatch: Stopwatch) -> None:
+    def __init__(
+        self, stopwatch: Stopwatch, matrix_type: int, settings: dict[Setting, int]
+    ) -> None:
         self.nonzeros = 0
         self._stopwatch = stopwatch
         self._analysed: Matrix | None = None
         self._is_fresh = False
-        settings = {
-            Setting.ORDERING: NESTED_DISSECTION,
-            Setting.PERTURBATION_EXPONENT: SMALLEST_PIVOT_EXPONENT,
-            Setting.MATCHING: 1,
-            Setting.PIVOTING: BUNCH_KAUFMAN_WITHOUT_REFINEMENT,
-        }
-        self._handle = Handle(SYMMETRIC_INDEFINITE, settings)
-
-    def factorize(self, upper: Matrix) -> int:
-        self._is_fresh = not same_pattern(upper, self._analysed)
-        if self._is_fresh:
-            self._analysed = None
-            with self._stopwatch("analysis"):
-                self._handle.analyse(upper)
-            self._analysed = upper
-        with self._stopwatch("factorization"):
-            self._handle.factorize(upper)
-        iparm = self._handle.iparm
-        self.nonzeros = int(iparm[Setting.FACTOR_NONZEROS])
-        negative = int(iparm[Setting.NEGATIVE_EIGENVALUES])
-        if negative + iparm[Setting.POSITIVE_EIGENVALUES] < upper.shape[0]:
-            raise SingularMatrixError("Pardiso found a zero eigenvalue")
-        return negative
-
-    def solve(self, rhs: Vector) -> Vector:
-        with self._stopwatch("solves"):
-            return self._handle.solve(rhs)
+        self._handle = Handle(matrix_type, {Setting.ORDERING: NESTED_DISSECTION} | settings)
 
     def take_more_care(self) -> bool:
         if self._is_fresh:
@@ -62,3 +40,63 @@ class PardisoSymmetric:
     def close(self) -> None:
         self._analysed = None
         self._handle.release()
+
+    def _factorize(self, matrix: Matrix) -> None:
+        self._is_fresh = not same_pattern(matrix, self._analysed)
+        if self._is_fresh:
+            self._analysed = None
+            with self._stopwatch("analysis"):
+                self._handle.analyse(matrix)
+            self._analysed = matrix
+        with self._stopwatch("factorization"):
+            self._handle.factorize(matrix)
+        self.nonzeros = int(self._handle.iparm[Setting.FACTOR_NONZEROS])
+
+    def _solve(self, rhs: Vector) -> Vector:
+        with self._stopwatch("solves"):
+            return self._handle.solve(rhs)
+
+
+class PardisoSymmetric(_Pardiso):
+    """L D L^T with Bunch-Kaufman pivots inside supernodes."""
+
+    def __init__(self, stopwatch: Stopwatch) -> None:
+        settings = {
+            Setting.PERTURBATION_EXPONENT: SMALLEST_PIVOT_EXPONENT,
+            Setting.MATCHING: 1,
+            Setting.PIVOTING: BUNCH_KAUFMAN_WITHOUT_REFINEMENT,
+        }
+        super().__init__(stopwatch, SYMMETRIC_INDEFINITE, settings)
+
+    def factorize(self, upper: Matrix) -> int:
+        self._factorize(upper)
+        iparm = self._handle.iparm
+        negative = int(iparm[Setting.NEGATIVE_EIGENVALUES])
+        if negative + iparm[Setting.POSITIVE_EIGENVALUES] < upper.shape[0]:
+            raise SingularMatrixError("Pardiso found a zero eigenvalue")
+        return negative
+
+    def solve(self, rhs: Vector) -> Vector:
+        return self._solve(rhs)
+
+
+class PardisoSquare(_Pardiso):
+    """L U with pivots inside supernodes."""
+
+    def __init__(self, stopwatch: Stopwatch) -> None:
+        settings = {
+            Setting.PERTURBATION_EXPONENT: SMALLEST_PIVOT_EXPONENT,
+            Setting.SCALING: 1,
+            Setting.MATCHING: 1,
+        }
+        super().__init__(stopwatch, UNSYMMETRIC, settings)
+
+    def factorize(self, matrix: Matrix) -> None:
+        self._factorize(matrix)
+
+    def solve(self, rhs: Vector, transposed: bool = False) -> Vector:
+        self._handle.iparm[Setting.TRANSPOSED] = TRANSPOSE if transposed else 0
+        try:
+            return self._solve(rhs)
+        finally:
+            self._handle.iparm[Setting.TRANSPOSED] = 0

@@ -1,10 +1,10 @@
 """Which direct solvers this machine has."""
 
 from sparsenlp_kernels import mkl
-from sparsenlp_kernels.factorizer import SymmetricFactorizer
-from sparsenlp_kernels.pardiso import PardisoSymmetric
+from sparsenlp_kernels.factorizer import SquareFactorizer, SymmetricFactorizer
+from sparsenlp_kernels.pardiso import PardisoSquare, PardisoSymmetric
 from sparsenlp_kernels.stopwatch import Stopwatch
-from sparsenlp_kernels.superlu import SuperLUSymmetric
+from sparsenlp_kernels.superlu import SuperLUSquare, SuperLUSymmetric
 
 
 def available_solvers() -> list[str]:
@@ -29,3 +29,7 @@ def resolve_solver(name: str) -> str:
 
 def symmetric_factorizer(name: str, stopwatch: Stopwatch) -> SymmetricFactorizer:
     return PardisoSymmetric(stopwatch) if name == "pardiso" else SuperLUSymmetric(stopwatch)
+
+
+def square_factorizer(name: str, stopwatch: Stopwatch) -> SquareFactorizer:
+    return PardisoSquare(stopwatch) if name == "pardiso" else SuperLUSquare(stopwatch)

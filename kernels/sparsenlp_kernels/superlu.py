@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from sparsenlp_kernels.arrays import Indices, Matrix, Vector, same_pattern, with_values
+from sparsenlp_kernels.assembly import Submatrix
 from sparsenlp_kernels.factorizer import SingularMatrixError
 from sparsenlp_kernels.stopwatch import Stopwatch
 
@@ -98,3 +99,46 @@ def _factor(matrix: sparse.csc_array, **settings: object) -> SuperLU:
         return splu(matrix, **settings)
     except RuntimeError as error:
         raise SingularMatrixError(f"SuperLU: {error}") from error
+
+
+class SuperLUSquare:
+    """L U with threshold pivoting that prefers the diagonal, in an order that is found once."""
+
+    name = "superlu"
+
+    def __init__(self, stopwatch: Stopwatch) -> None:
+        self.nonzeros = 0
+        self._stopwatch = stopwatch
+        self._analysed: Matrix | None = None
+        self._factor: SuperLU | None = None
+        self._threshold = CAREFUL_THRESHOLD
+
+    def factorize(self, matrix: Matrix) -> None:
+        if not same_pattern(matrix, self._analysed):
+            with self._stopwatch("analysis"):
+                pattern = with_values(matrix, np.ones(matrix.nnz))
+                self._order = minimum_degree_order(sparse.csr_array(pattern + pattern.T))
+                self._permutation = Submatrix(self._order, self._order)
+                self._analysed = matrix
+        with self._stopwatch("factorization"):
+            self._factor = None
+            # The transpose of a CSR matrix is the CSC matrix that SuperLU wants, with no copy.
+            transpose = self._permutation.take(matrix).T
+            self._factor = _factor(
+                transpose, permc_spec="NATURAL", diag_pivot_thresh=self._threshold
+            )
+        self.nonzeros = self._factor.nnz
+
+    def solve(self, rhs: Vector, transposed: bool = False) -> Vector:
+        assert self._factor is not None
+        with self._stopwatch("solves"):
+            solution = np.empty_like(rhs)
+            solution[self._order] = self._factor.solve(rhs[self._order], "N" if transposed else "T")
+            return solution
+
+    def take_more_care(self) -> bool:
+        previous, self._threshold = self._threshold, 1.0
+        return previous < self._threshold
+
+    def close(self) -> None:
+        self._factor = None
