@@ -75,9 +75,8 @@ class Driver:
                 self._referee.expect_no_progress()
             return point
         except EvaluationError as error:
-            model, status = formulation.model, Status.EVALUATION_ERROR
-            x = formulation.to_user(start.x if start else np.clip(model.x0, model.lb, model.ub))
-            point = Measured(x, np.zeros(model.m), np.zeros(x.size), *[np.nan] * 5)
+            x, status = formulation.first_point(start), Status.EVALUATION_ERROR
+            point = Measured(x, np.zeros(formulation.m), np.zeros(x.size), *[np.nan] * 5)
             raise Ending(status, f"At the start, {error}. {ADVICE[status]}", point) from None
 
     def _step(self, point: Measured) -> Measured:
@@ -130,6 +129,7 @@ class Driver:
     def _result(self, ending: Ending, stats: dict[str, Any]) -> Result:
         point, counts = ending.point, self._calls.counts
         names = self._rows[0] if self._rows else ("nit", "fun", "violation", "optimality")
+        state, control = self._formulation.parts(point.x)
         return Result(
             x=point.x.copy(),
             y=point.y,
@@ -145,6 +145,8 @@ class Driver:
             optimality=point.optimality,
             history={name: np.array([row[name] for row in self._rows]) for name in names},
             stats=stats | self._method.stats() | {"seconds": self._setting.stopwatch.by_phase()},
+            state=state,
+            control=control,
         )
 
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from sparsenlp.problem.formulation import Formulation
 from sparsenlp.problem.optimality import Measured
-from sparsenlp_kernels.arrays import largest
 
 BOTTOMLESS = 1e20  # for the scaled objective
 FAR = 1e12  # for x and the objective together
@@ -39,7 +38,8 @@ class Runaway:
 
     def _escape(self, point: Measured) -> float:
         lb, ub = self._formulation.bounds
-        return largest(point.x[np.where(point.x > 0, ub == np.inf, lb == -np.inf)])
+        is_open = np.where(point.x > 0, ub == np.inf, lb == -np.inf)
+        return self._formulation.space.largest(point.x[is_open])
 
     def _is_on_rows(self, point: Measured) -> bool:
         return self._formulation.relative_violation(point.x) <= FEASIBLE

@@ -13,7 +13,7 @@ from sparsenlp.methods import build_method, choose_method
 from sparsenlp.options import Options
 from sparsenlp.problem import Problem
 from sparsenlp.problem.evaluator import Calls
-from sparsenlp.problem.formulation import Formulation, Start
+from sparsenlp.problem.formulation import ProblemFormulation, Start
 from sparsenlp.report import open_log
 from sparsenlp.result import Result
 from sparsenlp_kernels.registry import resolve_solver
@@ -62,7 +62,7 @@ def solve(
         tolerance = settings.tolerance(problem.is_differenced)
         setting = Setting(settings, variant, tolerance, exact, stopwatch, log.note)
         log.note(_header(problem, method, setting))
-        formulation = Formulation(problem, calls)
+        formulation = ProblemFormulation(problem, calls)
         formulation.scale()
         chosen = stack.enter_context(closing(build_method(method, formulation.model, setting)))
         stats = {"method": method, "variant": variant}

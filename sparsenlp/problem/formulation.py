@@ -1,6 +1,7 @@
-"""The stack of reformulations between the user's problem and a method."""
+"""What stands between the user's problem and a method."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from sparsenlp.problem.optimality import Measured, excess, measure
 from sparsenlp.problem.problem import Problem
 from sparsenlp.problem.scaling import Scaled, Scales, choose_scales, push_inside
 from sparsenlp_kernels.arrays import Vector
+from sparsenlp_kernels.space import Space
 
 START_MARGIN = 1e-2
 NAMED_ROWS = 3
@@ -25,11 +27,45 @@ class Start(NamedTuple):
     solved: tuple[float, float] | None = None  # the objective and violation, after a success
 
 
-class Formulation:
+class Formulation(Protocol):
+    """What the driver needs of a kind of problem. The last three methods take the user's x."""
+
+    m: int
+    bounds: tuple[Vector, Vector]
+    space: Space
+
+    @property
+    def objective_scale(self) -> float: ...
+
+    def to_model(self, start: Start) -> Start: ...
+
+    def first_point(self, start: Start | None) -> Vector:
+        """Return the user's x for a start in the model's units, or for x0."""
+
+    def measure(self, x: Vector, y: Vector) -> Measured:
+        """Judge a point of the model on the user's problem."""
+
+    def relative_violation(self, x: Vector) -> float:
+        """Return the violation beside the size of the terms in each row."""
+
+    def worst_rows(self, x: Vector) -> str:
+        """Name the constraints that x violates most."""
+
+    def parts(self, x: Vector) -> tuple[Vector | None, Vector | None]:
+        """Return the state and the control, if x has them."""
+
+
+def name_worst(amounts: Vector, name: Callable[[int], str]) -> str:
+    worst = np.argsort(-amounts, kind="stable")[:NAMED_ROWS]
+    return ", ".join(f"{name(row)} by {amounts[row]:.3g}" for row in worst if amounts[row] > 0)
+
+
+class ProblemFormulation:
     """Gives a method a scaled `model` with no fixed variables, and translates its points back."""
 
     def __init__(self, problem: Problem, calls: Calls) -> None:
         self.problem, self.bounds = problem, (problem.lb, problem.ub)
+        self.m, self.space = problem.m, Space()
         self._evaluator = Evaluator(problem, calls)
         self._free = FreeVariables(self._evaluator)
         self._use(Scales.unit(self._free))
@@ -53,31 +89,30 @@ class Formulation:
             start.solved,
         )
 
+    def first_point(self, start: Start | None) -> Vector:
+        model = self.model
+        return self.to_user(start.x if start else np.clip(model.x0, model.lb, model.ub))
+
     def to_user(self, x: Vector) -> Vector:
         return self._free.expand(self.model.unscale(x))
 
     def measure(self, x: Vector, y: Vector) -> Measured:
-        """Judge a point of the model on the user's problem."""
         scales = self._whole_scales
         return measure(self._evaluator, scales, self.to_user(x), scales.rows * y / scales.objective)
 
     def relative_violation(self, x: Vector) -> float:
-        """Return the violation at the user's x beside the size of the terms in each row."""
         user = self._evaluator
         terms = np.maximum(1, abs(user.jacobian(x)) @ np.abs(x))
         return float(excess(user.constraints(x), user.cl, user.cu, terms).max(initial=0))
 
     def worst_rows(self, x: Vector) -> str:
-        """Name the constraints that the user's x violates most."""
         user, names = self._evaluator, self.problem.constraint_names
         c = user.constraints(x)
         amounts = np.abs(c - np.clip(c, user.cl, user.cu))
-        worst = np.argsort(-amounts, kind="stable")[:NAMED_ROWS]
-        return ", ".join(
-            f"{names[row] if names else f'constraint {row}'} by {amounts[row]:.3g}"
-            for row in worst
-            if amounts[row] > 0
-        )
+        return name_worst(amounts, lambda row: names[row] if names else f"constraint {row}")
+
+    def parts(self, x: Vector) -> tuple[Vector | None, Vector | None]:
+        return None, None
 
     def _use(self, scales: Scales) -> None:
         self.model, self.objective_scale = Scaled(self._free, scales), scales.objective

@@ -6,7 +6,7 @@ import pytest
 from sparsenlp import EvaluationError, Problem
 from sparsenlp.problem.evaluator import Calls, Evaluator
 from sparsenlp.problem.fixed import FreeVariables
-from sparsenlp.problem.formulation import Formulation, Start
+from sparsenlp.problem.formulation import ProblemFormulation, Start
 from sparsenlp.problem.scaling import Scaled, Scales
 from sparsenlp.problem.slacks import Slacked
 from sparsenlp_kernels.stopwatch import Stopwatch
@@ -82,7 +82,7 @@ def test_evaluator_names_the_source_of_a_nan(name):
 
 
 def test_start_returns_from_the_model_unchanged(problem):
-    formulation = Formulation(problem, Calls(Stopwatch()))
+    formulation = ProblemFormulation(problem, Calls(Stopwatch()))
     formulation.scale()
     start = Start(np.array([0.3, 1, 0.5, 0.7]), np.array([0.7, -0.2]), np.zeros(4))
     point = formulation.measure(*formulation.to_model(start)[:2])
@@ -102,7 +102,7 @@ def measured(x, y, slope=1.0):
         jacobian=lambda x: [[0.0, 1.0]],
         constraint_bounds=(2, np.inf),
     )
-    formulation = Formulation(problem, Calls(Stopwatch()))
+    formulation = ProblemFormulation(problem, Calls(Stopwatch()))
     formulation.scale()
     start = formulation.to_model(Start(np.array(x, float), np.array([y], float), np.zeros(2)))
     return formulation.measure(start.x, start.y)
