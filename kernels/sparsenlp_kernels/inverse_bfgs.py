@@ -1,0 +1,137 @@
+"""BFGS matrices that are solved with, on all variables or on the free ones.
+
+The compact forms are equations (2.17) and (2.6) of Byrd, Nocedal and Schnabel, "Representations of
+Quasi-Newton Matrices and Their Use in Limited Memory Methods".
+"""
+
+from typing import Protocol
+
+import numpy as np
+from scipy import linalg
+
+from sparsenlp_kernels.arrays import Mask, Vector
+from sparsenlp_kernels.space import Space
+
+BLOCK = 16384  # columns copied at a time
+
+
+class BFGS(Protocol):
+    """A matrix B that starts as `scale` times I. Rounding may make it raise LinAlgError."""
+
+    scale: float
+
+    def __len__(self) -> int:
+        """Return the number of pairs that B holds."""
+
+    def update(self, step: Vector, change: Vector) -> None:
+        """Make B step = change. The two must have a positive inner product."""
+
+    def multiply(self, vector: Vector) -> Vector: ...
+
+    def solve(self, vector: Vector, free: Mask | None = None) -> Vector:
+        """Solve with the free rows and columns of B. The answer is zero elsewhere."""
+
+
+class FullBFGS:
+    """The whole matrix, in one process. `scale` has no effect after the first update."""
+
+    def __init__(self) -> None:
+        self.scale = 1.0
+        self.matrix = np.empty((0, 0))
+        self.count = 0
+
+    def __len__(self) -> int:
+        return self.count
+
+    def update(self, step: Vector, change: Vector) -> None:
+        if not self.count:
+            self.matrix = self.scale * np.eye(step.size)
+        image = self.matrix @ step
+        self.matrix += np.outer(change, change / (step @ change))
+        self.matrix -= np.outer(image, image / (step @ image))
+        self.count += 1
+
+    def multiply(self, vector: Vector) -> Vector:
+        return self.matrix @ vector if self.count else self.scale * vector
+
+    def solve(self, vector: Vector, free: Mask | None = None) -> Vector:
+        free = np.ones(vector.size, bool) if free is None else free
+        if not (self.count and free.any()):
+            return free * vector / self.scale
+        factor = linalg.cho_factor(self.matrix[np.ix_(free, free)], check_finite=False)
+        solution = np.zeros(vector.size)
+        solution[free] = linalg.cho_solve(factor, vector[free], check_finite=False)
+        return solution
+
+
+class LimitedBFGS:
+    """The last `memory` pairs. A product or a solve takes one reduction, and an update two."""
+
+    def __init__(self, size: int, memory: int, space: Space) -> None:
+        self.scale = 1.0
+        self.count = 0
+        self.rows = np.empty((2 * memory, size))  # a ring of steps, each followed by its change
+        self.gram = np.zeros((2 * memory, 2 * memory))
+        self._memory, self._space = memory, space
+
+    def __len__(self) -> int:
+        return min(self.count, self._memory)
+
+    def update(self, step: Vector, change: Vector) -> None:
+        first = 2 * (self.count % self._memory)
+        pair = slice(first, first + 2)
+        # Unit curvature keeps the small systems balanced as the steps shrink.
+        root = np.sqrt(self._space.dot(step, change))
+        self.rows[first], self.rows[first + 1] = step / root, change / root
+        self.count += 1
+        used = 2 * len(self)
+        products = self._space.total(self.rows[pair] @ self.rows[:used].T)
+        self.gram[pair, :used], self.gram[:used, pair] = products, products.T
+
+    def multiply(self, vector: Vector) -> Vector:
+        rows = self.rows[: 2 * len(self)]
+        weights = np.linalg.solve(self._middle(), self._space.products(rows, vector))
+        return self.scale * vector - weights @ rows
+
+    def solve(self, vector: Vector, free: Mask | None = None) -> Vector:
+        if free is not None:
+            return self._solve_free(free * vector, free)
+        if not self.count:
+            return vector / self.scale
+        rows = self.rows[: 2 * len(self)]
+        steps = 2 * (np.arange(self.count - len(self), self.count) % self._memory)
+        changes = steps + 1
+        products = self._space.products(rows, vector)
+        upper = np.triu(self.gram[np.ix_(steps, changes)])
+        inner = linalg.solve_triangular(upper, products[steps], check_finite=False)
+        excess = (self.gram[np.ix_(changes, changes)] @ inner - products[changes]) / self.scale
+        weights = np.empty(len(rows))
+        weights[changes] = -inner / self.scale
+        weights[steps] = linalg.solve_triangular(
+            upper, np.diag(upper) * inner + excess, trans="T", check_finite=False
+        )
+        return vector / self.scale + weights @ rows
+
+    def _solve_free(self, vector: Vector, free: Mask) -> Vector:
+        """Apply the Sherman-Morrison-Woodbury formula to the free columns of `rows`."""
+        rows = self.rows[: 2 * len(self)]
+        parts = np.zeros((len(rows) + 1, len(rows)))
+        for first in range(0, vector.size, BLOCK):
+            block = rows[:, first : first + BLOCK].compress(free[first : first + BLOCK], axis=1)
+            parts[:-1] += block @ block.T
+        parts[-1] = rows @ vector
+        sums = self._space.total(parts.ravel()).reshape(parts.shape)
+        weights = np.linalg.solve(self.scale * self._middle() - sums[:-1], sums[-1])
+        return free * (vector + weights @ rows) / self.scale
+
+    def _middle(self) -> Vector:
+        """Return N in B = scale I - rows^T N^-1 rows."""
+        used = 2 * len(self)
+        gram = self.gram[:used, :used]
+        order = (np.arange(len(self)) - self.count) % max(len(self), 1)
+        lower = gram[::2, 1::2] * (order[:, None] > order) / self.scale
+        middle = np.empty((used, used))
+        middle[::2, ::2] = gram[::2, ::2] / self.scale
+        middle[::2, 1::2], middle[1::2, ::2] = lower, lower.T
+        middle[1::2, 1::2] = -np.diag(np.diag(gram[::2, 1::2]))
+        return middle

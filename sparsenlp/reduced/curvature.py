@@ -1,0 +1,56 @@
+"""What a run has learnt of second derivatives, in the coordinates of one basis."""
+
+import numpy as np
+
+from sparsenlp.reduced.model import EqualityModel
+from sparsenlp.reduced.move import Move
+from sparsenlp.reduced.parts import Parts
+from sparsenlp.reduced.point import Point
+from sparsenlp.reduced.secant import Pair, step_secant
+from sparsenlp_kernels.broyden import FullBroyden, LimitedBroyden
+from sparsenlp_kernels.inverse_bfgs import BFGS, FullBFGS, LimitedBFGS
+from sparsenlp_kernels.space import Space
+
+LEAST_COSINE = 1e-10  # between a step and its change; below it, an update is rounding error
+BROYDEN_MEMORY = 8
+FULL_BROYDEN_ENTRIES = 250_000
+
+
+class Curvature:
+    """The reduced Hessian, its update criterion, and the cross term."""
+
+    def __init__(self, model: EqualityModel, parts: Parts, point: Point) -> None:
+        self._model, self._parts = model, parts
+        space, shape = model.space, (point.reduced_gradient.size, point.x.size)
+        size = round(space.sum(np.array([float(shape[0])])))
+        is_full = type(space) is Space and size <= parts.full_size
+        self.matrix: BFGS = FullBFGS() if is_full else LimitedBFGS(shape[0], parts.memory, space)
+        broyden = (
+            FullBroyden(shape)
+            if is_full and size * shape[1] <= FULL_BROYDEN_ENTRIES
+            else LimitedBroyden(shape, BROYDEN_MEMORY, space)
+        )
+        self.cross_term = parts.cross_term(model, broyden, size, parts.damps_cross_term)
+        self.criterion = parts.criterion()
+
+    def update(self, move: Move, iteration: int) -> float:
+        """Update the reduced Hessian. Return the pair's curvature, or zero if it was skipped."""
+        model, parts = self._model, self._parts
+        change = parts.secant(model, move) if move.direction.norm else None
+        if change is None:
+            return 0.0
+        if parts.secant is step_secant and move.direction.restores:
+            change = change - self.cross_term.along(move, iteration)
+        pair = Pair.of(model.space, move.step, change)
+        self._scale(pair)
+        pair = parts.correction(model.space, self.matrix, pair)
+        noise = LEAST_COSINE * pair.step_norm * pair.change_norm
+        if not pair.curvature > max(noise, self.criterion.least_curvature(move)):
+            return 0.0
+        self.matrix.update(pair.step, pair.change)
+        self.criterion.record(move)
+        return pair.curvature
+
+    def _scale(self, pair: Pair) -> None:
+        if self._parts.scales and pair.curvature > LEAST_COSINE * pair.step_norm * pair.change_norm:
+            self.matrix.scale = pair.change_norm**2 / pair.curvature

@@ -1,0 +1,126 @@
+"""Reduced-Hessian SQP: one iteration, made of parts."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sparsenlp.method import CannotContinue, Setting
+from sparsenlp.problem.formulation import Start
+from sparsenlp.reduced.curvature import Curvature
+from sparsenlp.reduced.direction import Direction, ReducedSystem
+from sparsenlp.reduced.line import Line, SearchFailedError, Terrain
+from sparsenlp.reduced.model import EqualityModel
+from sparsenlp.reduced.move import Move
+from sparsenlp.reduced.parts import Parts
+from sparsenlp.reduced.point import Point, Trial
+from sparsenlp.result import Status
+from sparsenlp_kernels.arrays import EPSILON, Vector
+
+SHORT_STEP = 1e-3
+MOST_SHORT_STEPS = 10  # in a row
+COLUMNS = ("step", "pieces", "penalty", "curvature", "held")
+
+
+class ReducedMethod:
+    """Steps by restoration plus a quasi-Newton step in the null space of the constraints."""
+
+    iterate: Point
+    curvature: Curvature
+
+    def __init__(self, model: EqualityModel, setting: Setting, parts: Parts) -> None:
+        self._model, self._setting, self._parts = model, setting, parts
+        self.merit = parts.merit(model, parts.penalty)
+        bounds = np.isfinite(model.lb) | np.isfinite(model.ub)
+        is_bounded = model.space.sum(bounds.astype(float)) > 0
+        self._terrain = Terrain(
+            model, self.merit, is_bounded, parts.shorten, parts.corrections, parts.reach
+        )
+        self.iteration = self.updates = self.short_steps = 0
+        self._columns = dict.fromkeys(COLUMNS, 0.0)
+
+    def begin(self, start: Start | None) -> None:
+        model = self._model
+        self._start_afresh(np.clip(start.x if start else model.x0, model.lb, model.ub))
+
+    def step(self) -> None:
+        if self.short_steps >= MOST_SHORT_STEPS:
+            raise CannotContinue("the steps have become too short")
+        self.iteration += 1
+        try:
+            self._advance()
+        except (SearchFailedError, np.linalg.LinAlgError):
+            self._setting.note("No step was found: restarting the quasi-Newton matrix.")
+            self.iterate.release()
+            self._start_afresh(self.iterate.x)
+            try:
+                self._advance()
+            except (SearchFailedError, np.linalg.LinAlgError) as error:
+                is_refusal = isinstance(error, SearchFailedError) and error.is_refusal
+                status = Status.EVALUATION_ERROR if is_refusal else Status.STALLED
+                raise CannotContinue(str(error), status) from None
+
+    def _advance(self) -> None:
+        parts, terrain = self._parts, self._terrain
+        if parts.restores_first:
+            self._restore()
+        point, curvature = self.iterate, self.curvature
+        system = ReducedSystem(self._model, point, curvature.matrix, terrain.is_bounded)
+        if parts.restores_first:
+            direction = replace(system.direction(), restores=False)
+        else:
+            direction = curvature.cross_term.direction(system, self.iteration)
+            self.merit.prepare(point, direction)
+        move = Move(terrain, Line(terrain, point, direction).search())
+        is_worth_learning = curvature.criterion.admits(move, self.iteration)
+        if is_worth_learning and parts.search and direction.slope < 0:
+            is_worth_learning = parts.search(move)
+        self.merit.observe(move.pieces == 1 and not move.was_shortened)
+        learnt = 0.0
+        if move.has_one_basis:
+            curvature.cross_term.learn(move)
+            learnt = curvature.update(move, self.iteration) if is_worth_learning else 0.0
+        self._move_to(move.end)
+        self._record(move, learnt, system.held)
+
+    def _restore(self) -> None:
+        """Take the transversal step of Gilbert's two-step algorithm."""
+        point = self.iterate
+        direction = Direction(np.zeros(point.reduced_gradient.size), 0.0, 0.0)
+        self.merit.prepare(point, direction)
+        if point.restoration_norm > EPSILON * point.size:
+            self._move_to(Line(self._terrain, point, direction).search().end)
+
+    def _start_afresh(self, x: Vector) -> None:
+        self.iterate = Point(self._model, Trial.at(self._model, x))
+        self.curvature = Curvature(self._model, self._parts, self.iterate)
+
+    def _move_to(self, point: Point) -> None:
+        if point.epoch != self.iterate.epoch:
+            self.curvature = Curvature(self._model, self._parts, point)
+        self.iterate = point
+
+    def _record(self, move: Move, curvature: float, held: int) -> None:
+        length = move.line.length
+        is_short = (length < SHORT_STEP and not curvature) or move.norm <= EPSILON * move.end.size
+        self.short_steps = self.short_steps + 1 if is_short else 0
+        self.updates += int(curvature > 0)
+        values = length, move.pieces, self.merit.penalty, curvature, held
+        self._columns = dict(zip(COLUMNS, map(float, values), strict=True))
+
+    def retry(self, status: Status) -> bool:
+        return False
+
+    def point(self) -> tuple[Vector, Vector]:
+        return self.iterate.x, self.iterate.y
+
+    def columns(self) -> dict[str, float]:
+        return self._columns
+
+    def stats(self) -> dict[str, Any]:
+        return self._model.stats() | {"updates": self.updates}
+
+    def close(self) -> None:
+        if hasattr(self, "iterate"):
+            self.iterate.release()
+        self._model.close()

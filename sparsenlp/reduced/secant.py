@@ -1,0 +1,77 @@
+"""Secant pairs: where the change of gradient is taken, and what is done if it curves wrongly."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsenlp.reduced.model import EqualityModel
+from sparsenlp.reduced.move import Move
+from sparsenlp.reduced.point import reduced_gradient_at
+from sparsenlp_kernels.arrays import Vector
+from sparsenlp_kernels.bfgs import DAMPING
+from sparsenlp_kernels.inverse_bfgs import BFGS
+from sparsenlp_kernels.space import Space
+
+
+class Pair(NamedTuple):
+    step: Vector
+    change: Vector
+    curvature: float  # their inner product
+    step_norm: float
+    change_norm: float
+
+    @classmethod
+    def of(cls, space: Space, step: Vector, change: Vector) -> "Pair":
+        sums = space.total(np.array([step @ change, step @ step, change @ change]))
+        return cls(step, change, sums[0], *np.sqrt(sums[1:]))
+
+
+Secant = Callable[[EqualityModel, Move], Vector | None]
+Correction = Callable[[Space, BFGS, Pair], Pair]
+
+
+def step_secant(model: EqualityModel, move: Move) -> Vector | None:
+    """Return the change of the reduced gradient over the whole step."""
+    return move.end.reduced_gradient - move.first_gradient
+
+
+def null_space_secant(model: EqualityModel, move: Move) -> Vector | None:
+    """Return its change over the tangent step alone, for one more linearization.
+
+    Xie and Byrd, "Practical Update Criteria for Reduced Hessian SQP" (2.9).
+    """
+    if not move.restoration_norm or move.pieces > 1:
+        return step_secant(model, move)
+    start = move.line.start
+    shifted = reduced_gradient_at(model, start.x + move.line.tangent_step, start.epoch)
+    return None if shifted is None else shifted - start.reduced_gradient
+
+
+def skip(space: Space, matrix: BFGS, pair: Pair) -> Pair:
+    """Leave the pair as it is, to be skipped if its curvature is too low."""
+    return pair
+
+
+def powell(space: Space, matrix: BFGS, pair: Pair) -> Pair:
+    """Powell's correction of the step, as in section 5 of Gilbert's piecewise search."""
+    image = matrix.solve(pair.change)
+    weight = _weight(pair.curvature, space.dot(pair.change, image))
+    if weight == 1:
+        return pair
+    return Pair.of(space, weight * pair.step + (1 - weight) * image, pair.change)
+
+
+def soften(space: Space, matrix: BFGS, pair: Pair) -> Pair:
+    """Powell's correction of the change. Steps then grow where the curvature is negative."""
+    if pair.curvature > 0:
+        return pair
+    image = matrix.multiply(pair.step)
+    weight = _weight(pair.curvature, space.dot(pair.step, image))
+    return Pair.of(space, pair.step, weight * pair.change + (1 - weight) * image)
+
+
+def _weight(curvature: float, expected: float) -> float:
+    if curvature >= DAMPING * expected or expected <= 0:
+        return 1.0
+    return (1 - DAMPING) * expected / (expected - curvature)

@@ -1,0 +1,38 @@
+"""The published algorithms, and the default, as choices of parts."""
+
+from dataclasses import replace
+
+from sparsenlp.reduced import criteria, cross_term, merit, secant
+from sparsenlp.reduced.parts import Parts
+from sparsenlp.search.armijo import halve
+from sparsenlp.search.piecewise import longitudinal, piecewise_with_resetting
+
+_GILBERT = Parts(penalty=merit.doubling)
+_XIE_BYRD = Parts(penalty=merit.nonmonotone, shorten=halve, scales=False)
+
+VARIANTS: dict[str, Parts] = {
+    "cross-term": Parts(
+        cross_term=cross_term.MixedCrossTerm,
+        criterion=criteria.BieglerCriterion,
+        penalty=merit.biegler,
+        corrections=1,
+    ),
+    "piecewise": replace(
+        _GILBERT, search=piecewise_with_resetting, criterion=criteria.GilbertCriterion
+    ),
+    "longitudinal": Parts(restores_first=True, search=longitudinal, merit=merit.LagrangianMerit),
+    "positive-curvature": replace(_XIE_BYRD, criterion=criteria.PositiveCurvature),
+    "nocedal-overton": replace(_XIE_BYRD, criterion=criteria.NocedalOverton),
+    "null-space-secant": replace(_XIE_BYRD, secant=secant.null_space_secant),
+    "skip": _GILBERT,
+    "powell": replace(_GILBERT, correction=secant.powell, criterion=criteria.GilbertCriterion),
+}
+
+DEFAULT = Parts(
+    form="orthogonal",
+    penalty=merit.relaxing,
+    corrections=3,
+    reach=10.0,
+    correction=secant.soften,
+    full_size=0,
+)

@@ -1,0 +1,1 @@
+"""Step rules on a one-dimensional path. They see numbers, never vectors."""
