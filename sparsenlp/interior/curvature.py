@@ -1,7 +1,9 @@
 """Where the Hessian of the Lagrangian comes from."""
 
+from contextlib import suppress
 from typing import NamedTuple, Protocol
 
+import numpy as np
 from scipy import sparse
 
 from sparsenlp.interior.iterate import Iterate
@@ -9,7 +11,11 @@ from sparsenlp.problem.errors import EvaluationError
 from sparsenlp.problem.slacks import Slacked
 from sparsenlp_kernels.arrays import Matrix, Vector
 from sparsenlp_kernels.bfgs import CompactBFGS
+from sparsenlp_kernels.factorizer import LinearAlgebraError
+from sparsenlp_kernels.projector import Projector
 
+LEAST_TANGENT_SHARE = 0.1
+SKIP = 0
 MEMORY_RANGE = (8, 40)
 MEMORY_BUDGET = 20_000  # pairs times variables: small problems can afford a long memory
 
@@ -64,10 +70,31 @@ class QuasiNewtonCurvature:
             old, new = self._previous.point, iterate.point
             change = weight * (new.gradient - old.gradient)
             change += iterate.pull - old.jacobian.transposed_product(iterate.y)
-            matrix.update((new.v - old.v)[: self._n], change[: self._n])
+            self._learn(iterate, (new.v - old.v)[: self._n], change[: self._n])
         self._previous, self._weight = iterate, weight
         return Hessian(self._nothing, matrix.scale, matrix.factors() if len(matrix) else None)
 
     def forget(self) -> None:
         self._matrix.reset()
         self._previous = None
+
+    def _learn(self, iterate: Iterate, step: Vector, change: Vector) -> None:
+        self._matrix.update(step, change)
+
+
+class ReducedCurvature(QuasiNewtonCurvature):
+    """Learns only the reduced Hessian: each pair is projected on the null space of the rows."""
+
+    def __init__(self, model: Slacked, projector: Projector) -> None:
+        super().__init__(model)
+        self._projector = projector
+
+    def _learn(self, iterate: Iterate, step: Vector, change: Vector) -> None:
+        with suppress(LinearAlgebraError):
+            self._projector.factorize(iterate.point.jacobian.matrix)
+            tangent = self._projector.project(step)[1]
+            # Nocedal and Overton: a mostly normal step says little about the reduced Hessian.
+            if np.linalg.norm(tangent) >= LEAST_TANGENT_SHARE * np.linalg.norm(step):
+                change = self._projector.project(change)[1]
+                if SKIP and tangent @ change <= 0: return
+                self._matrix.update(tangent, change)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sparsenlp.interior.centring import Centring
-from sparsenlp.interior.curvature import ExactCurvature, QuasiNewtonCurvature
+from sparsenlp.interior.curvature import ExactCurvature, QuasiNewtonCurvature, ReducedCurvature
 from sparsenlp.interior.forms import FullForm
 from sparsenlp.interior.guarded import GuardedSteps
 from sparsenlp.interior.iterate import Iterate
@@ -23,19 +23,25 @@ from sparsenlp.problem.slacks import Slacked
 from sparsenlp.result import Status
 from sparsenlp_kernels.arrays import Vector
 from sparsenlp_kernels.factorizer import LinearAlgebraError
-from sparsenlp_kernels.registry import resolve_solver
+from sparsenlp_kernels.registry import resolve_solver, symmetric_factorizer
+from sparsenlp_kernels.projector import Projector
 
 RELAXATION = 0.1  # of the tolerance
 LEAST_CENTRING = 1e-3  # of the tolerance
 
 
 class InteriorMethod:
-    def __init__(self, model: Scaled, setting: Setting) -> None:
+    def __init__(self, model: Scaled, setting: Setting, is_reduced: bool = False) -> None:
+        """With `is_reduced`, the Hessian is a quasi-Newton matrix for the null space alone."""
         self._setting, self._scales = setting, model.scales
         relaxation = RELAXATION * min(setting.tolerance, 1e-8) * np.minimum(1, model.scales.rows)
         self._model = Slacked(model, 0.0 if setting.variant else relaxation)
         solver = resolve_solver(setting.options.linear_solver)
         self._form = FullForm(model.n, model.m, solver, setting.stopwatch)
+        self._projector: Projector | None = None
+        if is_reduced:
+            factorizer = symmetric_factorizer(solver, setting.stopwatch)
+            self._projector = Projector(model.n, model.m, factorizer)
         self._newton = self._new_newton()
         self._routes: list[Route] = []
         hessian = "exact Hessian" if setting.exact_hessian else "limited-memory BFGS"
@@ -105,8 +111,12 @@ class InteriorMethod:
 
     def close(self) -> None:
         self._form.close()
+        if self._projector:
+            self._projector.factorizer.close()
 
     def _new_newton(self) -> Newton:
+        if self._projector:
+            return Newton(self._form, ReducedCurvature(self._model, self._projector))
         curvature = ExactCurvature if self._setting.exact_hessian else QuasiNewtonCurvature
         return Newton(self._form, curvature(self._model))
 
