@@ -9,6 +9,7 @@ SUMMABLE_POWER = 1.01  # 1 + epsilon
 DIFFERENCE_REGION = 10.0  # gamma_fd
 FIRST_SHARE = 0.1
 NEGLIGIBLE = 1e-10
+PATIENCE = 10
 
 
 class Criterion:
@@ -58,6 +59,7 @@ class GilbertCriterion(Criterion):
     def __init__(self) -> None:
         self.weight = 0.0
         self.lengths = (0.0, 0.0)
+        self.refusals = 0
 
     def admits(self, move: Move, iteration: int) -> bool:
         if move.restoration_norm <= NEGLIGIBLE * move.tangent_norm:
@@ -65,7 +67,11 @@ class GilbertCriterion(Criterion):
         if not self.weight and move.tangent_norm and move.norm:
             self.weight = FIRST_SHARE * move.restoration_norm / (move.norm * move.tangent_norm)
             self.lengths = (move.norm, move.norm)
-        return bool(move.restoration_norm <= self.weight * self.lengths[0] * move.tangent_norm)
+        # One tiny step can make the test unattainable for good, so patience runs out.
+        self.refusals += 1
+        least = FIRST_SHARE if self.refusals > PATIENCE else 0.0
+        share = max(self.weight * self.lengths[0], least)
+        return bool(move.restoration_norm <= share * move.tangent_norm)
 
     def record(self, move: Move) -> None:
-        self.lengths = (self.lengths[1], move.norm)
+        self.lengths, self.refusals = (self.lengths[1], move.norm), 0

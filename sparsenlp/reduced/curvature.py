@@ -42,15 +42,15 @@ class Curvature:
         if parts.secant is step_secant and move.direction.restores:
             change = change - self.cross_term.along(move, iteration)
         pair = Pair.of(model.space, move.step, change)
-        self._scale(pair)
+        if parts.scales and self._is_curved(pair, move):
+            self.matrix.scale = pair.change_norm**2 / pair.curvature
         pair = parts.correction(model.space, self.matrix, pair)
-        noise = LEAST_COSINE * pair.step_norm * pair.change_norm
-        if not pair.curvature > max(noise, self.criterion.least_curvature(move)):
+        if not self._is_curved(pair, move):
             return 0.0
         self.matrix.update(pair.step, pair.change)
         self.criterion.record(move)
         return pair.curvature
 
-    def _scale(self, pair: Pair) -> None:
-        if self._parts.scales and pair.curvature > LEAST_COSINE * pair.step_norm * pair.change_norm:
-            self.matrix.scale = pair.change_norm**2 / pair.curvature
+    def _is_curved(self, pair: Pair, move: Move) -> bool:
+        noise = LEAST_COSINE * pair.step_norm * pair.change_norm
+        return bool(pair.curvature > max(noise, self.criterion.least_curvature(move)))

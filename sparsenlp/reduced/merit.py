@@ -17,6 +17,7 @@ MARGIN = 1.0  # rho
 MARGIN_SHARE = 0.01
 LEAST_MARGIN = 1e-6
 SAFETY = 1.5
+ASSUMED_CURVATURE = 1.0
 DIFFERENCE_STEP = 1e-6
 PROGRESS = 2.0  # Gilbert's a1 and a3
 MARGIN_CUT = 10.0  # Gilbert's a2
@@ -89,6 +90,20 @@ class L1Merit:
         if direction.slope > 0 and violation > 0:  # a cross term can turn the tangent step uphill
             return max(least, (direction.slope + point.restoration_slope) / violation)
         return least
+
+
+class CurvedMerit(L1Merit):
+    """The l1 function, with a penalty that also pays for the objective's curvature in restoring.
+
+    Without that, multipliers near zero would let no restoration through.
+    """
+
+    def _least(self, point: Point, direction: Direction) -> float:
+        least, violation = super()._least(point, direction), point.trial.violation
+        if not violation:
+            return least
+        cost = point.restoration_slope + ASSUMED_CURVATURE * point.restoration_norm**2
+        return max(least, cost / violation)
 
 
 class FletcherMerit(L1Merit):

@@ -18,7 +18,7 @@ from sparsenlp.result import Status
 from sparsenlp_kernels.arrays import EPSILON, Vector
 
 SHORT_STEP = 1e-3
-MOST_SHORT_STEPS = 10  # in a row
+MOST_SHORT_STEPS = 20  # in a row
 COLUMNS = ("step", "pieces", "penalty", "curvature", "held")
 
 
@@ -102,7 +102,8 @@ class ReducedMethod:
 
     def _record(self, move: Move, curvature: float, held: int) -> None:
         length = move.line.length
-        is_short = (length < SHORT_STEP and not curvature) or move.norm <= EPSILON * move.end.size
+        is_learning = curvature > 0 and move.tangent_norm > move.restoration_norm
+        is_short = (length < SHORT_STEP and not is_learning) or move.norm <= EPSILON * move.end.size
         self.short_steps = self.short_steps + 1 if is_short else 0
         self.updates += int(curvature > 0)
         values = length, move.pieces, self.merit.penalty, curvature, held

@@ -30,6 +30,7 @@ VARIANTS: dict[str, Parts] = {
 
 DEFAULT = Parts(
     form="orthogonal",
+    merit=merit.CurvedMerit,
     penalty=merit.relaxing,
     corrections=3,
     reach=10.0,
