@@ -1,27 +1,45 @@
 """The entry point: check the request, choose a method, and hand it to the driver."""
 
 import os
+from collections.abc import Callable
 from contextlib import ExitStack, closing
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sparsenlp.driver import Callback, Driver
-from sparsenlp.method import Setting
+from sparsenlp.method import Method, Setting
 from sparsenlp.methods import build_method, choose_method
 from sparsenlp.options import Options
 from sparsenlp.problem import Problem
 from sparsenlp.problem.evaluator import Calls
-from sparsenlp.problem.formulation import ProblemFormulation, Start
+from sparsenlp.problem.formulation import Formulation, ProblemFormulation, Start
+from sparsenlp.problem.simulation import Simulation
+from sparsenlp.problem.simulation_calls import CheckedSimulation
+from sparsenlp.reduced.method import ReducedMethod
+from sparsenlp.reduced.simulation_formulation import SimulationFormulation
+from sparsenlp.reduced.simulation_method import simulation_parts
 from sparsenlp.report import open_log
 from sparsenlp.result import Result
 from sparsenlp_kernels.registry import resolve_solver
 from sparsenlp_kernels.stopwatch import Stopwatch
 
+_Subject = Problem | CheckedSimulation
+
+
+class _Plan(NamedTuple):
+    """A checked request. No callback has run yet."""
+
+    subject: _Subject
+    method: str
+    tolerance: float
+    is_exact: bool
+    build: Callable[[Setting, Start | None], tuple[Formulation, Method]]
+
 
 def solve(
-    problem: Problem,
+    problem: Problem | Simulation,
     method: str = "auto",
     *,
     variant: str | None = None,
@@ -32,7 +50,7 @@ def solve(
     """Find a local minimum.
 
     Args:
-        problem: What to minimise.
+        problem: What to minimise. A `Simulation` always takes the reduced method.
         method: "auto", "interior" or "reduced".
         variant: A published form of the method. None is our best combination.
         start: A result, or the path of a saved one, with the same n and m: a warm start.
@@ -41,37 +59,67 @@ def solve(
     """
     stopwatch = Stopwatch()
     settings = Options.from_keywords(options)
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a sparsenlp.Problem, not {type(problem).__name__}")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-    if settings.hessian == "exact" and not problem.has_hessian:
-        raise ValueError("hessian='exact' needs a problem that was given a hessian")
-    method = choose_method(method, variant)
-    warm = None if start is None else _warm_start(start, problem)
-    with stopwatch("loading"):
-        resolve_solver(settings.linear_solver)
-
     calls = Calls(stopwatch)
+    if isinstance(problem, Simulation):
+        plan = _plan_simulation(problem, method, variant, settings, calls)
+    elif isinstance(problem, Problem):
+        plan = _plan_problem(problem, method, variant, settings, calls)
+        with stopwatch("loading"):
+            resolve_solver(settings.linear_solver)
+    else:
+        raise TypeError(
+            f"problem must be a sparsenlp.Problem or Simulation, not {type(problem).__name__}"
+        )
+    warm = None if start is None else _warm_start(start, plan.subject)
+
     with ExitStack() as stack:
         log = stack.enter_context(open_log(bool(settings.verbose)))
         if settings.threads:
             stack.enter_context(threadpool_limits(settings.threads))
         stack.enter_context(np.errstate(all="ignore"))
-        exact = problem.has_hessian and settings.hessian != "quasi-newton"
-        tolerance = settings.tolerance(problem.is_differenced)
-        setting = Setting(settings, variant, tolerance, exact, stopwatch, log.note)
-        log.note(_header(problem, method, setting))
-        formulation = ProblemFormulation(problem, calls)
-        formulation.scale()
-        chosen = stack.enter_context(closing(build_method(method, formulation.model, setting)))
-        stats = {"method": method, "variant": variant}
+        setting = Setting(settings, variant, plan.tolerance, plan.is_exact, stopwatch, log.note)
+        log.note(_header(plan.subject, plan.method, setting))
+        formulation, chosen = plan.build(setting, warm)
+        stack.enter_context(closing(chosen))
+        stats = {"method": plan.method, "variant": variant}
         result = Driver(formulation, chosen, setting, calls, log, callback).run(warm, stats)
         log.summary(result)
         return result
 
 
-def _warm_start(start: Result | str | os.PathLike[str], problem: Problem) -> Start:
+def _plan_problem(
+    problem: Problem, method: str, variant: str | None, options: Options, calls: Calls
+) -> _Plan:
+    if options.hessian == "exact" and not problem.has_hessian:
+        raise ValueError("hessian='exact' needs a problem that was given a hessian")
+    method = choose_method(method, variant)
+
+    def build(setting: Setting, start: Start | None) -> tuple[Formulation, Method]:
+        formulation = ProblemFormulation(problem, calls)
+        formulation.scale()
+        return formulation, build_method(method, formulation.model, setting)
+
+    is_exact = problem.has_hessian and options.hessian != "quasi-newton"
+    return _Plan(problem, method, options.tolerance(problem.is_differenced), is_exact, build)
+
+
+def _plan_simulation(
+    simulation: Simulation, method: str, variant: str | None, options: Options, calls: Calls
+) -> _Plan:
+    parts = simulation_parts(method, variant, options)
+    user = CheckedSimulation(simulation, calls)
+
+    def build(setting: Setting, start: Start | None) -> tuple[Formulation, Method]:
+        formulation = SimulationFormulation(user, start)
+        formulation.scale()
+        return formulation, ReducedMethod(formulation.model, setting, parts)
+
+    return _Plan(user, "reduced", options.tolerance(is_differenced=False), False, build)
+
+
+def _warm_start(start: Result | str | os.PathLike[str], problem: _Subject) -> Start:
     if isinstance(start, str | os.PathLike):
         start = Result.load(start)
     if not isinstance(start, Result):
@@ -87,7 +135,7 @@ def _warm_start(start: Result | str | os.PathLike[str], problem: Problem) -> Sta
     return Start(x, y, z, (start.fun, start.violation) if start.success else None)
 
 
-def _header(problem: Problem, method: str, setting: Setting) -> str:
+def _header(problem: _Subject, method: str, setting: Setting) -> str:
     """Say enough to repeat the run."""
     changed = {"variant": setting.variant} if setting.variant else {}
     changed |= {

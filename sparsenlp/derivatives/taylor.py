@@ -1,0 +1,119 @@
+"""The Taylor test of a claimed slope, and the points and directions at which it is taken."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparsenlp.problem.errors import EvaluationError
+from sparsenlp_kernels.arrays import EPSILON, Vector
+
+Function = Callable[[Vector], Any]
+
+TOLERANCE = 1e-5
+MARGIN = 30.0  # by which an error must exceed the uncertainty of the differences
+RATIO = 4.0
+STEPS = RATIO ** -np.arange(17.0)
+NOISE_STEPS = 3  # the shortest steps only show how noisy the function is
+REACH = 0.1  # of a direction, relative to each variable
+OFFSETS = (1.0, 1e-2, 1e-4, 1e-7, 1e-10, 0.0)
+
+
+class Finding(NamedTuple):
+    """The outcome of one test, which orders by gravity."""
+
+    is_wrong: bool
+    error: float  # relative; NaN if nothing could be compared
+    entry: int | None = None
+
+
+def taylor_test(
+    function: Function, x: Vector, direction: Vector, slope: Any, size: Any, terms: Any = 0.0
+) -> Finding:
+    """Test, entry by entry, that function(x + t direction) - function(x) = t slope + O(t^2).
+
+    The quotients at successive t are extrapolated to remove the t^2 term. An entry is wrong if
+    none of them is near the slope, relative to `size`, and they agree with each other far better
+    than with it. `terms` is the size of what is added up in the function, for its rounding error.
+    """
+    base = np.atleast_1d(function(x))
+    rounding = EPSILON * (np.abs(base) + terms)
+    errors, doubts = np.full(base.size, np.inf), np.full(base.size, np.inf)
+    least = np.full(base.size, np.inf)
+    noise, has_moved = rounding, np.zeros(base.size, bool)
+    is_resolved = np.zeros(base.size, bool)
+    quotient = estimate = np.full(base.size, np.nan)
+    for index, step in enumerate(STEPS[::-1]):
+        try:
+            change = np.atleast_1d(function(x + step * direction)) - base
+        except EvaluationError:
+            change = np.full(base.size, np.nan)
+        # An entry that moves only now was rounded away at the shorter steps.
+        doubts[~has_moved & (np.abs(change) > 0)] = np.inf
+        has_moved |= np.abs(change) > 0
+        shorter, quotient = quotient, change / step
+        previous, estimate = estimate, (RATIO * shorter - quotient) / (RATIO - 1)
+        noise = np.fmax(noise, np.abs(estimate - previous) * (step / RATIO))
+        error, doubt = np.abs(estimate - slope), noise / (step / RATIO)
+        least = np.fmin(least, error)
+        is_surer = (doubt < doubts) & np.isfinite(error + previous) & (index > NOISE_STEPS)
+        errors[is_surer], doubts[is_surer] = error[is_surer], doubt[is_surer]
+        # Beyond a function's own scale the quotients fade away, whatever its slope is.
+        is_clear = (np.abs(estimate) > MARGIN * doubt) | (noise <= MARGIN * rounding)
+        is_resolved[is_surer] = is_clear[is_surer]
+
+    is_near = least <= TOLERANCE * size
+    is_wrong = ~is_near & is_resolved & (errors > MARGIN * doubts)
+    if is_wrong.any():
+        relative = np.where(is_wrong, errors / np.maximum(size, errors), 0)
+        entry = int(np.argmax(relative))
+        return Finding(True, float(relative[entry]), entry if base.size > 1 else None)
+    relative = np.where(least > 0, least / size, 0)[is_near]
+    return Finding(False, float(relative.max()) if relative.size else np.nan)
+
+
+def identity_test(one: Vector, other: Vector) -> Finding:
+    """Test that two arrays of terms have the same sum."""
+    size = max(np.linalg.norm(one), np.linalg.norm(other))
+    error = float(abs(one.sum() - other.sum()) / size) if size else 0.0
+    return Finding(error > TOLERANCE, error)
+
+
+class Sampler:
+    """A point `x` near the start where the functions have values, and directions from it.
+
+    The start itself is often special: at zero, many a wrong derivative is right.
+    """
+
+    def __init__(self, x0: Vector, lb: Vector, ub: Vector, functions: list[Function]) -> None:
+        self._random, self._lb, self._ub = np.random.default_rng(0), lb, ub
+        self.x = start = np.clip(x0, lb, ub)
+        away = self.direction(is_relative=True)
+        for offset in OFFSETS:
+            self.x = start + offset * away
+            try:
+                for function in functions:
+                    function(self.x)
+            except EvaluationError as error:
+                if offset == OFFSETS[-1]:
+                    raise EvaluationError(f"at the start and near it, {error}") from error
+            else:
+                return
+
+    def signs(self, size: int) -> Vector:
+        """Return random numbers of either sign, all of a size near 1."""
+        return self._random.uniform(0.5, 1, size) * self._random.choice([-1.0, 1.0], size)
+
+    def direction(self, is_relative: bool, part: slice = slice(None)) -> Vector:
+        """Return a step in some variables that stays well within the bounds.
+
+        A small variable may have a small scale, or be near zero by chance: `is_relative` says which
+        to assume.
+        """
+        x, signs = self.x, self.signs(self.x.size)
+        size = np.where(x == 0, 1, np.abs(x)) if is_relative else np.maximum(1, np.abs(x))
+        reach = REACH * np.minimum(size, self._ub - self._lb)
+        room = np.where(signs > 0, self._ub - x, x - self._lb)
+        direction = np.zeros(x.size)
+        direction[part] = (reach * np.where(room > 2 * reach, signs, -signs))[part]
+        return direction

@@ -1,0 +1,157 @@
+"""The scales of a simulation, and the test of its answer."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from sparsenlp.problem.errors import EvaluationError
+from sparsenlp.problem.formulation import Start, name_worst
+from sparsenlp.problem.optimality import Measured, room
+from sparsenlp.problem.simulation_calls import CheckedSimulation
+from sparsenlp.reduced.simulation_model import SimulationLinearization, SimulationModel
+from sparsenlp_kernels.arrays import Vector
+
+PROBE = 1e-4  # the step that measures curvature, relative to the controls
+LONGEST_FIRST_STEP = 1e2  # relative to the controls
+START_SHARE = 1e-4  # of its size at the start: below this a state or control counts as zero
+CURVATURE_SPREAD = 1e4  # how far the curvature at the start may exceed that of the last step
+
+
+class SimulationFormulation:
+    """Gives the reduced method a scaled `model` of a simulation, and judges its points.
+
+    On a fine mesh the residual and the gradient are tiny everywhere. So the scaled test compares
+    the Newton correction with the state, and the reduced gradient per unit of mass with its two
+    terms. Where both terms vanish, it takes the gradient that the controls' own size would cause.
+    """
+
+    def __init__(self, user: CheckedSimulation, start: Start | None) -> None:
+        self.model = SimulationModel(user, start.x if start else user.x0)
+        self.m, self.space, self.bounds = user.m, user.space, (user.lb, user.ub)
+        self._curvature = self._latest_curvature = 0.0  # of the user's objective
+        self._least_state = START_SHARE * self.space.largest(user.x0[: self.m])
+        self._least_control = START_SHARE * self.space.largest(user.x0[self.m :])
+        self._previous: tuple[Vector, Vector] | None = None
+
+    @property
+    def objective_scale(self) -> float:
+        return self.model.objective_scale
+
+    def scale(self) -> None:
+        """Make the curvature, and the entries of A = d residual / d state, about 1."""
+        model, space = self.model, self.space
+        with suppress(EvaluationError):  # the method meets it again, and reports it
+            residual, gradient = model.residual(model.x0), model.gradient(model.x0)
+            linear = model.linearize(model.x0)
+            model.keep(linear)
+            reduced = linear.reduce(gradient)
+            restored = space.largest((model.x0 + linear.restoration(residual))[: self.m])
+            self._least_state = max(self._least_state, START_SHARE * restored)
+            control = space.largest(model.x0[self.m :] / model.stretch) or 1.0
+            self._curvature = self._probe(linear, gradient, reduced, PROBE * control)
+            slope = space.largest(reduced / model.stretch)
+            stiffness = max(self._curvature, slope / (LONGEST_FIRST_STEP * control))
+            if stiffness > 0:
+                self._least_control = max(self._least_control, START_SHARE * slope / stiffness)
+                model.objective_scale = _power_of_two(1 / stiffness)
+            model.residual_scale = _power_of_two(self._probe_rows(residual, restored or 1.0))
+        self._latest_curvature = self._curvature
+
+    def _probe(
+        self, linear: SimulationLinearization, gradient: Vector, reduced: Vector, length: float
+    ) -> float:
+        """Return the objective's curvature along the steepest descent, or else a uniform step."""
+        model, space, m = self.model, self.space, self.m
+        control = model.x0[m:]
+        for direction in (-reduced, model.stretch, -model.stretch):
+            reach = length / (space.largest(direction / model.stretch) or 1.0)
+            step = np.clip(control + reach * direction, model.lb[m:], model.ub[m:]) - control
+            if square := space.dot(step, step):
+                tangent = linear.tangent(step)
+                change = model.gradient(model.x0 + tangent) - gradient
+                return abs(space.dot(change, tangent)) / square
+        return 0.0
+
+    def _probe_rows(self, residual: Vector, state: float) -> float:
+        """Return one over the size of A's entries, from a rough change of the state."""
+        model, step = self.model, np.zeros(self.model.x0.size)
+        step[: self.m] = PROBE * state * np.cos(np.arange(self.m) ** 2.0) ** 2
+        change = self.space.norm(model.residual(model.x0 + step) - residual)
+        return self.space.norm(step) / change if change else 1.0
+
+    def to_model(self, start: Start) -> Start:
+        model = self.model
+        z = model.objective_scale * start.z
+        z[self.m :] /= model.stretch
+        y = start.y * (model.objective_scale / model.residual_scale)
+        return Start(model.from_user(np.clip(start.x, *self.bounds)), y, z, start.solved)
+
+    def first_point(self, start: Start | None) -> Vector:
+        return self.model.to_user(start.x if start else self.model.x0)
+
+    def measure(self, x: Vector, y: Vector) -> Measured:
+        """Judge x with its adjoint multipliers, the only ones that can be checked without A."""
+        model, largest, m = self.model, self.space.largest, self.m
+        scale, stretch = model.objective_scale, model.stretch
+        fun, gradient, residual = model.objective(x), model.gradient(x), model.residual(x)
+        linear = model.linearize(x)
+        y, force = linear.balance(gradient)
+        self._follow_curvature(x, gradient / scale)
+
+        point, (lb, ub) = model.to_user(x), self.bounds
+        by_control, reduced = (part[m:] * stretch / scale for part in (gradient, force))
+        terms = np.maximum(np.abs(by_control), np.abs(reduced - by_control))
+        distance = room(reduced, point[m:], lb[m:], ub[m:])
+        size = max(1.0, largest(gradient[:m]) / scale, largest(terms))
+
+        control = max(largest(point[m:]), self._least_control)
+        curvature = min(self._curvature, CURVATURE_SPREAD * self._latest_curvature)
+        movable = np.minimum(distance / control, 1) if control else distance > 0
+        scaled_error = max(
+            self._correction(linear, residual),
+            _ratio(
+                largest(reduced * movable / stretch**2),
+                max(largest(terms / stretch**2), curvature * control),
+            ),
+        )
+        return Measured(
+            x=point,
+            y=y * (model.residual_scale / scale),
+            z=np.concatenate([np.zeros(m), np.where(distance < np.inf, reduced, 0.0)]),
+            fun=fun / scale,
+            violation=largest(residual) / model.residual_scale,
+            optimality=largest(reduced * np.minimum(distance, 1)) / size,
+            scaled_error=scaled_error,
+            local_error=scaled_error,
+        )
+
+    def relative_violation(self, x: Vector) -> float:
+        """Return the residual at the user's x beside the size of x, which stands for its terms."""
+        largest = self.space.largest
+        return largest(self.model.user.residual(x)) / max(1.0, largest(x))
+
+    def worst_rows(self, x: Vector) -> str:
+        return name_worst(np.abs(self.model.user.residual(x)), lambda row: f"residual {row}")
+
+    def parts(self, x: Vector) -> tuple[Vector | None, Vector | None]:
+        return x[: self.m].copy(), x[self.m :].copy()
+
+    def _correction(self, linear: SimulationLinearization, residual: Vector) -> float:
+        state = max(self.space.largest(linear.x[: self.m]), self._least_state)
+        return _ratio(self.space.largest(linear.restoration(residual)), state)
+
+    def _follow_curvature(self, x: Vector, gradient: Vector) -> None:
+        """Keep a steep start from loosening the test for ever."""
+        if self._previous:
+            step, change = x - self._previous[0], gradient - self._previous[1]
+            if length := self.space.norm(step[self.m :]):
+                self._latest_curvature = abs(self.space.dot(step, change)) / length**2
+        self._previous = x, gradient
+
+
+def _ratio(error: float, size: float) -> float:
+    return error / max(error, size) if error else 0.0
+
+
+def _power_of_two(value: float) -> float:
+    return float(np.exp2(np.round(np.log2(value)))) if 0 < value < np.inf else 1.0
