@@ -16,7 +16,6 @@ from sparsenlp.succession import Succession
 from sparsenlp_kernels.factorizer import LinearAlgebraError
 
 VARIANTS = {"interior": tuple(interior.VARIANTS), "reduced": tuple(reduced.VARIANTS)}
-ALWAYS = 0
 
 
 def choose_method(method: str, variant: str | None) -> str:
@@ -50,7 +49,7 @@ def _reduced_method(model: Scaled, setting: Setting) -> Method:
         setting.note("the reduced Hessian goes on with a barrier term and a feasibility phase")
         return interior.InteriorMethod(model, replace(setting, variant=None), is_reduced=True)
 
-    if not model.n or (ALWAYS and np.isfinite(np.r_[model.lb, model.ub]).any()):
+    if not model.n:
         return with_barrier()
     parts = reduced.VARIANTS[setting.variant] if setting.variant else reduced.DEFAULT
     first = ReducedMethod(ProblemModel(model, setting, parts.form), setting, parts)

@@ -45,11 +45,14 @@ class CompactBFGS:
         if not 0 < expected < np.inf:
             self.reset()
             return
-        if curvature < DAMPING * expected:
+        if curvature <= 0:
+            # Mixing in such a change would make the matrix huge across the step.
+            change = DAMPING * image
+            if len(self) > 1:  # let the steps grow where the function is linear
+                scale = float(np.clip(DAMPING * expected, SCALE_RANGE[0], scale))
+        elif curvature < DAMPING * expected:
             weight = (1 - DAMPING) * expected / (expected - curvature)
             change = weight * change + (1 - weight) * image
-            if curvature <= 0:  # let the steps grow where the function is linear
-                scale = float(np.clip(DAMPING * expected, SCALE_RANGE[0], scale))
         kept = slice(max(0, len(self) + 1 - self._memory), None)
         self._steps = np.vstack([self._steps[kept], step])
         self._changes = np.vstack([self._changes[kept], change])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsenlp.interior.iterate import Direction, Iterate
+from sparsenlp.interior.iterate import Direction, Iterate, Point
 from sparsenlp.interior.newton import NewtonSystem
 from sparsenlp_kernels.arrays import Vector, largest
 
@@ -14,12 +14,16 @@ FIRST_WEIGHT = 0.1
 LARGEST_WEIGHT = 1e3
 REMEMBERED_ERRORS = 4
 PROGRESS = 0.999
+FEASIBILITY_GAIN = 0.99
+OBJECTIVE_GAIN = 1e-3
+FEASIBLE = 1e-6
 SOLVED = 10.0  # a barrier problem is solved when its error is this many times its weight
 HELD_SHARE = 0.8  # of the mean complementarity, when the weight stops being free
 REDUCTION = 0.2
 REDUCTION_POWER = 1.5
 STEEPEST_REDUCTION = 1e-6
 FLOOR = 0.1
+QUASI_NEWTON_FLOOR = 1e-3  # its dual residual falls slowly, however near the solution
 FLOOR_POWER = 1.5
 CORRECTOR_SHARE = 0.9  # of the predictor's step, which a corrected direction must keep
 MULTIPLIER_UNIT = 100.0
@@ -40,7 +44,7 @@ class Aim(NamedTuple):
 
 @dataclass
 class Centring:
-    """Chooses nu by Mehrotra's predictor while the KKT error falls, and holds it otherwise.
+    """Chooses nu by Mehrotra's predictor while the run makes progress, and holds it otherwise.
 
     Nocedal, Waechter and Waltz, "Adaptive Barrier Update Strategies for Nonlinear Interior
     Methods". In the thesis's terms a fall of the error is an O-iteration, a solved barrier problem
@@ -48,11 +52,14 @@ class Centring:
     """
 
     least: float
+    floor: float = FLOOR
     weight: float = FIRST_WEIGHT
     is_adaptive: bool = True
     is_free: bool = True
     errors: deque[float] = field(default_factory=lambda: deque(maxlen=REMEMBERED_ERRORS))
     first_residual: float = 0.0
+    least_residual: float = np.inf
+    record: tuple[float, float] = (np.inf, np.inf)  # infeasibility and objective
 
     def review(self, iterate: Iterate, is_stuck: bool) -> None:
         """Classify the iterate, and lower a held weight if its barrier problem is finished."""
@@ -61,14 +68,16 @@ class Centring:
             return
         residual = _mean_residual(iterate)
         self.first_residual = self.first_residual or max(1.0, residual)
+        self.least_residual = min(self.least_residual, residual)
         error = residual + iterate.gap
         self.is_free &= self.is_adaptive
-        if self.is_adaptive and (not self.errors or error <= PROGRESS * max(self.errors)):
+        has_fallen = not self.errors or error <= PROGRESS * max(self.errors)
+        if self.is_adaptive and (self._sets_record(iterate.point) or has_fallen):
             self.is_free = True
             self.errors.append(error)
         elif self.is_free:
             self.is_free = False
-            self._set_weight(HELD_SHARE * iterate.gap, iterate)
+            self._set_weight(HELD_SHARE * iterate.gap)
         elif is_stuck or _barrier_error(iterate, self.weight) <= SOLVED * self.weight:
             lower = min(REDUCTION * self.weight, self.weight**REDUCTION_POWER)
             self.weight = max(self.least, lower)
@@ -82,7 +91,7 @@ class Centring:
         primal, dual = iterate.step_lengths(affine)
         gap = (iterate.distance + primal * affine.distance) @ (iterate.z + dual * affine.z)
         ratio = min(float(gap) / iterate.z.size / iterate.gap, 1.0)
-        self._set_weight(max(ratio**3, STEEPEST_REDUCTION) * iterate.gap, iterate)
+        self._set_weight(max(ratio**3, STEEPEST_REDUCTION) * iterate.gap)
         corrected = self._towards(system, self.weight - primal * dual * affine.distance * affine.z)
         if min(iterate.step_lengths(corrected.direction)) >= CORRECTOR_SHARE * min(primal, dual):
             return corrected
@@ -96,10 +105,20 @@ class Centring:
         drag = self.weight * DAMPING * system.iterate.bounds.one_sided
         return Aim(system.direction(target, drag=drag), target, drag)
 
-    def _set_weight(self, weight: float, iterate: Iterate) -> None:
-        """Keep nu from collapsing while the other residuals are large."""
-        share = min(1.0, _mean_residual(iterate) / self.first_residual)
-        self.weight = min(max(weight, self.least, FLOOR * share**FLOOR_POWER), LARGEST_WEIGHT)
+    def _sets_record(self, point: Point) -> bool:
+        """Tell whether the point is the most feasible yet, or as feasible and clearly lower."""
+        infeasibility, objective = max(point.infeasibility, FEASIBLE), point.objective
+        least, lowest = self.record
+        if infeasibility > least:
+            return False
+        self.record = infeasibility, min(objective, lowest if least == FEASIBLE else np.inf)
+        is_lower = objective + OBJECTIVE_GAIN * abs(objective) < lowest
+        return infeasibility < FEASIBILITY_GAIN * least or is_lower
+
+    def _set_weight(self, weight: float) -> None:
+        """Keep nu from collapsing until the other residuals have been small."""
+        share = min(1.0, self.least_residual / self.first_residual)
+        self.weight = min(max(weight, self.least, self.floor * share**FLOOR_POWER), LARGEST_WEIGHT)
 
 
 def _barrier_error(iterate: Iterate, weight: float) -> float:

@@ -15,7 +15,6 @@ from sparsenlp_kernels.factorizer import LinearAlgebraError
 from sparsenlp_kernels.projector import Projector
 
 LEAST_TANGENT_SHARE = 0.1
-SKIP = 0
 MEMORY_RANGE = (8, 40)
 MEMORY_BUDGET = 20_000  # pairs times variables: small problems can afford a long memory
 
@@ -95,6 +94,4 @@ class ReducedCurvature(QuasiNewtonCurvature):
             tangent = self._projector.project(step)[1]
             # Nocedal and Overton: a mostly normal step says little about the reduced Hessian.
             if np.linalg.norm(tangent) >= LEAST_TANGENT_SHARE * np.linalg.norm(step):
-                change = self._projector.project(change)[1]
-                if SKIP and tangent @ change <= 0: return
-                self._matrix.update(tangent, change)
+                self._matrix.update(tangent, self._projector.project(change)[1])

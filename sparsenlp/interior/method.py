@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsenlp.interior.centring import Centring
+from sparsenlp.interior.centring import FLOOR, QUASI_NEWTON_FLOOR, Centring
 from sparsenlp.interior.curvature import ExactCurvature, QuasiNewtonCurvature, ReducedCurvature
 from sparsenlp.interior.forms import FullForm
 from sparsenlp.interior.guarded import GuardedSteps
@@ -23,8 +23,8 @@ from sparsenlp.problem.slacks import Slacked
 from sparsenlp.result import Status
 from sparsenlp_kernels.arrays import Vector
 from sparsenlp_kernels.factorizer import LinearAlgebraError
-from sparsenlp_kernels.registry import resolve_solver, symmetric_factorizer
 from sparsenlp_kernels.projector import Projector
+from sparsenlp_kernels.registry import resolve_solver, symmetric_factorizer
 
 RELAXATION = 0.1  # of the tolerance
 LEAST_CENTRING = 1e-3  # of the tolerance
@@ -128,7 +128,10 @@ class InteriorMethod:
 
     def _follow(self, iterate: Iterate, route: Route) -> None:
         least = min(LEAST_CENTRING, 1 / max(1, iterate.z.size)) * self._setting.tolerance
-        rule = Centring(least * min(1.0, self._scales.objective), is_adaptive=route.is_adaptive)
+        floor = FLOOR if self._setting.exact_hessian else QUASI_NEWTON_FLOOR
+        rule = Centring(
+            least * min(1.0, self._scales.objective), floor, is_adaptive=route.is_adaptive
+        )
         self._iterate, self._first_jacobian = iterate, iterate.point.jacobian.matrix
         self._steps = GuardedSteps(self._newton, iterate, self._setting, rule, route, self._scales)
 
