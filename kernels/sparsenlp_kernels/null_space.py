@@ -4,8 +4,11 @@ import numpy as np
 
 from sparsenlp_kernels.arrays import Matrix, Vector, largest
 from sparsenlp_kernels.assembly import Submatrix
+from sparsenlp_kernels.factorizer import SingularMatrixError
 from sparsenlp_kernels.matching import Partition
 from sparsenlp_kernels.square import SquareSolver
+
+LARGEST_INVERSE = 1e12
 
 
 class Splitter:
@@ -55,6 +58,15 @@ class NullSpace:
         step[self.partition.basic] = self._solver.solve(-residual[self.partition.rows])
         return step
 
+    def require_regular(self) -> None:
+        """Raise SingularMatrixError now, rather than at some later right-hand side."""
+        if largest(self._solver.solve_scaled(_probe(self.partition.rows.size))) > LARGEST_INVERSE:
+            raise SingularMatrixError("the basis is singular")
+
     def growth(self) -> float:
         """Estimate the norm of Z, which is what a decaying basis spoils, by one solve."""
-        return largest(self.lift(np.cos(np.square(np.arange(self.partition.nonbasic.size)))))
+        return largest(self.lift(_probe(self.partition.nonbasic.size)))
+
+
+def _probe(size: int) -> Vector:
+    return np.cos(np.square(np.arange(size, dtype=float)))

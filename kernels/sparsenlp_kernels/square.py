@@ -37,6 +37,10 @@ class SquareSolver:
             return by_row(self._scale, self._checked(self._scaled.T, rhs, transposed))
         return self._checked(self._scaled, by_row(self._scale, rhs), transposed)
 
+    def solve_scaled(self, rhs: Vector) -> Vector:
+        """Solve with the matrix whose rows have been scaled to a largest entry of one."""
+        return self._checked(self._scaled, rhs, False) if rhs.size else rhs
+
     def _checked(self, matrix: Matrix, rhs: Vector, transposed: bool) -> Vector:
         def solve(block: Vector) -> Vector:
             return self.factorizer.solve(block, transposed)

@@ -52,6 +52,7 @@ class BasisKeeper:
             with suppress(SingularMatrixError):
                 splitter = self._splitter_for(partition)
                 found = NullSpace(J, splitter, solver)
+                found.require_regular()
                 if (new_growth := found.growth()) <= min(GAIN * growth, SINGULAR_GROWTH):
                     self._adopt(splitter, decay * max(1.0, new_growth))
                     return found

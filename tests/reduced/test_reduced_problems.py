@@ -98,7 +98,7 @@ def test_contradictory_rows_are_called_infeasible():
 
 
 def test_what_belongs_to_the_interior_method_is_refused():
-    with pytest.raises(ValueError, match="constraint 0 is an inequality.*interior"):
+    with pytest.raises(ValueError, match=r"constraint 0 is an inequality.*interior"):
         solve(circle(constraint_bounds=(-np.inf, 0)), "reduced")
     with pytest.raises(ValueError, match="kkt"):
         solve(circle(), "reduced", kkt="full")
