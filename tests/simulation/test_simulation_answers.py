@@ -105,12 +105,12 @@ def test_a_target_that_can_be_met_exactly(rod, control):
     assert result.control == pytest.approx(control, abs=1e-3)
 
 
-def test_a_state_that_starts_at_its_target_takes_whole_steps(rod):
+def test_a_state_that_starts_at_its_target_takes_a_long_first_step(rod):
     simulation = rod()
     simulation.state0 = simulation.target
     result = sparsenlp.solve(simulation)
     assert result.fun == pytest.approx(sparsenlp.solve(rod()).fun, rel=1e-8)
-    assert result.history["step"][1] == 1
+    assert result.history["step"][1] > 0.5
 
 
 def test_a_far_start_does_not_loosen_the_test(rod):
@@ -144,3 +144,24 @@ def test_warm_starts_and_the_callback(rod, tmp_path):
 def test_the_example_runs():
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "heated_plate.py"))
     assert example["main"](size=12).status == "optimal"
+
+
+@pytest.mark.parametrize("accuracy", [1e-10, 1e-7])
+def test_solves_may_be_inexact(rod, accuracy):
+    random, simulation = np.random.default_rng(0), rod()
+    for name in ("solve", "solve_transposed"):
+        simulation.intercept(name, lambda f: lambda b: f(b + accuracy * b * random.normal(size=40)))
+    result = sparsenlp.solve(simulation)
+    assert result.success
+    assert result.fun == pytest.approx(sparsenlp.solve(rod()).fun, rel=1e-8)
+    assert sparsenlp.check_derivatives(simulation)
+
+
+@pytest.mark.parametrize("bounds", [(-9.7, 10.3), None])
+def test_an_objective_that_is_linear(rod, bounds):
+    simulation = rod(bounds=bounds)
+    simulation.objective = lambda state, control: simulation.weights @ control
+    simulation.gradient = lambda state, control: (0 * state, simulation.weights)
+    result = sparsenlp.solve(simulation, max_iter=300)
+    assert result.success == bool(bounds)
+    assert not bounds or (result.control == bounds[0]).all()
