@@ -34,6 +34,13 @@ class PositiveCurvature(Criterion):
         return CURVATURE_SHARE * move.restoration_norm**2
 
 
+class MostlyTangent(Criterion):
+    """Nocedal and Overton's test, without the factor that tightens it as the run goes on."""
+
+    def admits(self, move: Move, iteration: int) -> bool:
+        return bool(move.restoration_norm <= move.tangent_norm)
+
+
 class NocedalOverton(Criterion):
     """Xie and Byrd's (2.12)."""
 

@@ -25,6 +25,7 @@ class Terrain:
     shorten: Shortening
     corrections: int
     reach: float
+    largest_residual: float
 
 
 class SearchFailedError(Exception):
@@ -55,6 +56,7 @@ class Line:
         self._slack = ROUNDING * (
             EPSILON * abs(self._base) + self._merit.penalty * start.violation_noise
         )
+        self._ceiling = terrain.largest_residual + np.sqrt(EPSILON) * start.size
         self.change = 0.0
         self.is_projected = False
 
@@ -73,6 +75,8 @@ class Line:
         try:
             x, predicted = self._move(length)
             self._trial = Trial.at(self._model, x)
+            if self._trial.residual_norm > self._ceiling:
+                return np.inf, predicted
             self.change = self._merit.value(self._trial) - self._base
         except REFUSALS as error:
             self._refusal = str(error)

@@ -27,21 +27,22 @@ class ReducedMethod:
 
     iterate: Point
     curvature: Curvature
+    terrain: Terrain
 
     def __init__(self, model: EqualityModel, setting: Setting, parts: Parts) -> None:
         self._model, self._setting, self._parts = model, setting, parts
         self.merit = parts.merit(model, parts.penalty)
-        bounds = np.isfinite(model.lb) | np.isfinite(model.ub)
-        is_bounded = model.space.sum(bounds.astype(float)) > 0
-        self._terrain = Terrain(
-            model, self.merit, is_bounded, parts.shorten, parts.corrections, parts.reach
-        )
         self.iteration = self.updates = self.short_steps = 0
         self._columns = dict.fromkeys(COLUMNS, 0.0)
 
     def begin(self, start: Start | None) -> None:
-        model = self._model
+        model, parts = self._model, self._parts
         self._start_afresh(np.clip(start.x if start else model.x0, model.lb, model.ub))
+        is_bounded = model.space.largest((np.isfinite(model.lb) | np.isfinite(model.ub)) * 1.0) > 0
+        ceiling = parts.ceiling * (1 + self.iterate.size + self.iterate.trial.residual_norm)
+        self.terrain = Terrain(
+            model, self.merit, is_bounded, parts.shorten, parts.corrections, parts.reach, ceiling
+        )
 
     def step(self) -> None:
         if self.short_steps >= MOST_SHORT_STEPS:
@@ -61,7 +62,7 @@ class ReducedMethod:
                 raise CannotContinue(str(error), status) from None
 
     def _advance(self) -> None:
-        parts, terrain = self._parts, self._terrain
+        parts, terrain = self._parts, self.terrain
         if parts.restores_first:
             self._restore()
         point, curvature = self.iterate, self.curvature
@@ -89,7 +90,7 @@ class ReducedMethod:
         direction = Direction(np.zeros(point.reduced_gradient.size), 0.0, 0.0)
         self.merit.prepare(point, direction)
         if point.restoration_norm > EPSILON * point.size:
-            self._move_to(Line(self._terrain, point, direction).search().end)
+            self._move_to(Line(self.terrain, point, direction).search().end)
 
     def _start_afresh(self, x: Vector) -> None:
         self.iterate = Point(self._model, Trial.at(self._model, x))

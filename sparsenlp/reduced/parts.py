@@ -33,6 +33,9 @@ class Parts:
     corrections: int = 0
     # The longest first trial, as a multiple of 1 + |x|.
     reach: float = math.inf
+    # The largest residual of a trial, as a multiple of 1 + |x| + |c| at the start. Far from the
+    # constraints a merit function can fall without end.
+    ceiling: float = 1e4
 
     criterion: type[Criterion] = Criterion
     secant: Secant = step_secant

@@ -32,8 +32,10 @@ DEFAULT = Parts(
     form="orthogonal",
     merit=merit.CurvedMerit,
     penalty=merit.relaxing,
+    criterion=criteria.MostlyTangent,
     corrections=3,
     reach=10.0,
+    ceiling=10.0,
     correction=secant.soften,
     full_size=0,
 )
