@@ -1,5 +1,7 @@
 """A status must not claim more than the run has shown."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -125,3 +127,11 @@ def test_a_warm_start_that_the_model_refuses_falls_back_on_x0():
     first = solve(quadratic([1], 1, [1]))
     problem = Problem(lambda x: x[0] - np.log(x[0]) if x[0] > 0 else np.nan, [3.0])
     assert solve(problem, "interior", start=first).x == pytest.approx([1], abs=1e-5)
+
+
+def test_multipliers_that_cancel_cannot_excuse_any_error():
+    problem = quadratic([1, 1], 0, [0, 0], [[1, 0], [1, 0]])
+    start = replace(solve(problem, max_iter=0), x=np.zeros(2), y=np.array([1e17, -1e17]))
+    result = solve(problem, start=start, max_iter=0)
+    assert result.optimality < 1e-8
+    assert not result.success

@@ -9,6 +9,7 @@ from sparsenlp.problem.scaling import Scales
 from sparsenlp_kernels.arrays import Vector, largest, with_values
 
 CANCELLATION = 1e-8  # the share of |J|^T |y| that may excuse an error: rounding, and no more
+PLAIN_SHARE = 1e-2  # however huge the multipliers, they excuse only a hundredfold error
 LOCAL_SHARE = 1e-2
 GAP_ALLOWANCE = 30.0
 FAR = 1e7  # beyond this a tiny gradient, times x, may still promise a large fall
@@ -57,12 +58,14 @@ def measure(model: Model, scales: Scales, x: Vector, y: Vector) -> Measured:
     """
     fun, gradient, c = model.objective(x), model.gradient(x), model.constraints(x)
     force, sizes = gradient, np.abs(gradient)
-    terms = sizes
+    terms, plain_size = sizes, np.inf
     if model.m:
         J = model.jacobian(x)
         pull, magnitude = J.T @ y, with_values(J, np.abs(J.data)).T @ np.abs(y)
         force, terms = gradient + pull, sizes + magnitude
-        sizes = np.maximum(sizes, np.maximum(np.abs(pull), CANCELLATION * magnitude))
+        sizes = np.maximum(sizes, np.abs(pull))
+        plain_size = max(1.0, largest(sizes))
+        sizes = np.maximum(sizes, CANCELLATION * magnitude)
     space, row_space = room(force, x, model.lb, model.ub), room(-y, c, model.cl, model.cu)
     error = max(largest(force * np.minimum(space, 1)), largest(y * np.minimum(row_space, 1)))
     violation = max(largest(excess(x, model.lb, model.ub)), largest(excess(c, model.cl, model.cu)))
@@ -83,6 +86,7 @@ def measure(model: Model, scales: Scales, x: Vector, y: Vector) -> Measured:
         scaled_error=max(
             largest(excess(c, model.cl, model.cu, row_unit)),
             max(largest(errors), largest(row_errors)) / scaled_size,
+            PLAIN_SHARE * error / plain_size,
             FAR_SHARE * largest(leverage) / max(unit, abs(fun)),
         ),
         local_error=max(
