@@ -1,11 +1,13 @@
 """What a run has learnt of second derivatives, in the coordinates of one basis."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from sparsenlp.reduced.model import EqualityModel
 from sparsenlp.reduced.move import Move
 from sparsenlp.reduced.parts import Parts
-from sparsenlp.reduced.point import Point
+from sparsenlp.reduced.point import REFUSALS, Point
 from sparsenlp.reduced.secant import Pair, step_secant
 from sparsenlp_kernels.broyden import FullBroyden, LimitedBroyden
 from sparsenlp_kernels.inverse_bfgs import BFGS, FullBFGS, LimitedBFGS
@@ -32,6 +34,14 @@ class Curvature:
         )
         self.cross_term = parts.cross_term(model, broyden, size, parts.damps_cross_term)
         self.criterion = parts.criterion()
+
+    def prepare(self, point: Point) -> BFGS:
+        """Return the matrix for a step from this point."""
+        if self._parts.fits_basis and not len(self.matrix) and point.gradient_norm:
+            with suppress(*REFUSALS):
+                tangent = point.linearization.tangent(point.reduced_gradient / point.gradient_norm)
+                self.matrix.scale = self._model.space.dot(tangent, tangent)
+        return self.matrix
 
     def update(self, move: Move, iteration: int) -> float:
         """Update the reduced Hessian. Return the pair's curvature, or zero if it was skipped."""

@@ -66,7 +66,7 @@ class ReducedMethod:
         if parts.restores_first:
             self._restore()
         point, curvature = self.iterate, self.curvature
-        system = ReducedSystem(self._model, point, curvature.matrix, terrain.is_bounded)
+        system = ReducedSystem(self._model, point, curvature.prepare(point), terrain.is_bounded)
         if parts.restores_first:
             direction = replace(system.direction(), restores=False)
         else:

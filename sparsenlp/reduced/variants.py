@@ -7,8 +7,8 @@ from sparsenlp.reduced.parts import Parts
 from sparsenlp.search.armijo import halve
 from sparsenlp.search.piecewise import longitudinal, piecewise_with_resetting
 
-_GILBERT = Parts(penalty=merit.doubling)
-_XIE_BYRD = Parts(penalty=merit.nonmonotone, shorten=halve, scales=False)
+_GILBERT = Parts(penalty=merit.doubling, fits_basis=True)
+_XIE_BYRD = Parts(penalty=merit.nonmonotone, shorten=halve, scales=False, corrections=1)
 
 VARIANTS: dict[str, Parts] = {
     "cross-term": Parts(
