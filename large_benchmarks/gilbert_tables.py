@@ -66,21 +66,18 @@ def is_done(point: Point, first: Point) -> bool:
     )
 
 
-def runs(table: str, algorithm: str, sizes: Sequence[int], fits_basis: bool = True) -> list[Counts]:
+def runs(table: str, algorithm: str, sizes: Sequence[int]) -> list[Counts]:
     models = (PaperModel(PROBLEMS[table](n), sphere_basis) for n in sizes)
-    parts = replace(ALGORITHMS[algorithm], fits_basis=fits_basis)
-    return [count(model, parts, is_done, LIMIT) for model in models]
+    return [count(model, ALGORITHMS[algorithm], is_done, LIMIT) for model in models]
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--identity", action="store_true", help="start from the identity matrix")
-    fits_basis = not parser.parse_args(arguments).identity
+    argparse.ArgumentParser(description=__doc__).parse_args(arguments)
     for table, rows in PUBLISHED.items():
         print(f"\n| Table {table} | Iterations | Linearizations | Values | Iterations by size |")
         print("|---" * 5 + "|")
         for algorithm, published in zip(ALGORITHMS, rows, strict=True):
-            found = runs(table, algorithm, SIZES, fits_basis)
+            found = runs(table, algorithm, SIZES)
             totals = np.sum([(run.iterations, run.linearizations, run.values) for run in found], 0)
             cells = [f"{ours} ({theirs})" for ours, theirs in zip(totals, published, strict=True)]
             by_size = " ".join(f"{run.iterations}{'' if run.is_solved else 'F'}" for run in found)

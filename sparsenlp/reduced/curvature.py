@@ -14,6 +14,7 @@ from sparsenlp_kernels.inverse_bfgs import BFGS, FullBFGS, LimitedBFGS
 from sparsenlp_kernels.space import Space
 
 LEAST_COSINE = 1e-10  # between a step and its change; below it, an update is rounding error
+FIRST_REACH = 0.1  # the longest tangent step before the first pair, as a multiple of 1 + |x|
 BROYDEN_MEMORY = 8
 FULL_BROYDEN_ENTRIES = 250_000
 
@@ -40,7 +41,9 @@ class Curvature:
         if self._parts.fits_basis and not len(self.matrix) and point.gradient_norm:
             with suppress(*REFUSALS):
                 tangent = point.linearization.tangent(point.reduced_gradient / point.gradient_norm)
-                self.matrix.scale = self._model.space.dot(tangent, tangent)
+                stretch = self._model.space.norm(tangent)
+                longest = FIRST_REACH * (1 + point.size)
+                self.matrix.scale = stretch * max(stretch, point.gradient_norm / longest)
         return self.matrix
 
     def update(self, move: Move, iteration: int) -> float:

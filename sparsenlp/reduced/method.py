@@ -38,7 +38,8 @@ class ReducedMethod:
     def begin(self, start: Start | None) -> None:
         model, parts = self._model, self._parts
         self._start_afresh(np.clip(start.x if start else model.x0, model.lb, model.ub))
-        is_bounded = model.space.largest((np.isfinite(model.lb) | np.isfinite(model.ub)) * 1.0) > 0
+        bounds = np.isfinite(model.lb) | np.isfinite(model.ub)
+        is_bounded = model.space.sum(bounds.astype(float)) > 0
         ceiling = parts.ceiling * (1 + self.iterate.size + self.iterate.trial.residual_norm)
         self.terrain = Terrain(
             model, self.merit, is_bounded, parts.shorten, parts.corrections, parts.reach, ceiling

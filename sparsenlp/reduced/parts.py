@@ -42,8 +42,8 @@ class Parts:
     correction: Correction = skip
     # Whether the initial matrix is scaled by a pair: the first if it is full, else the latest.
     scales: bool = True
-    # Whether the matrix before the first pair is |Z g|^2 / |g|^2 times I, which undoes the
-    # scale of the basis, rather than I.
+    # Whether the matrix before the first pair is the multiple of I that undoes the scale of the
+    # basis and keeps the tangent step short, rather than I.
     fits_basis: bool = False
     # Reduced spaces up to this size keep full matrices. Larger ones keep `memory` pairs.
     full_size: int = 500

@@ -14,10 +14,13 @@ class Track(Protocol):
     """A path whose pieces all follow one reduced direction p. Its first piece is in place."""
 
     first_slope: float  # reduced gradient times p, at the start
-    slope: float  # the same at the end
     advance: float  # the multiple of p that the last piece covered
     was_shortened: bool  # whether any piece had to backtrack
     change: float  # of the merit function, from the start to the end
+
+    @property
+    def slope(self) -> float:
+        """The reduced gradient times p, at the end."""
 
     def extend(self, scale: float, slack: float = 0.0) -> bool:
         """Add a piece by backtracking from `scale` times p, or tell that none can be added."""
