@@ -13,6 +13,7 @@ from large_benchmarks.paper_bases import Counts, PaperModel, count, sphere_basis
 from sparsenlp import Problem
 from sparsenlp.reduced.criteria import Criterion
 from sparsenlp.reduced.point import Point
+from sparsenlp.reduced.secant import powell_on_step
 from sparsenlp.reduced.variants import VARIANTS
 from sparsenlp.search.piecewise import piecewise
 from sparsenlp_kernels.arrays import Vector
@@ -20,10 +21,11 @@ from sparsenlp_kernels.arrays import Vector
 SIZES = (2, 5, 10, 20, 50, 100, 200, 500)
 REDUCTION = 1e-7
 LIMIT = 500
+POWELL = replace(VARIANTS["powell"], correction=powell_on_step)
 ALGORITHMS = {
     "AS-skip": VARIANTS["skip"],
-    "AS-Powell": replace(VARIANTS["powell"], criterion=Criterion),
-    "AS-Powell-UC": VARIANTS["powell"],
+    "AS-Powell": replace(POWELL, criterion=Criterion),
+    "AS-Powell-UC": POWELL,
     "PLS": replace(VARIANTS["piecewise"], search=piecewise),
     "PLS-rst": VARIANTS["piecewise"],
 }

@@ -53,8 +53,8 @@ def skip(space: Space, matrix: BFGS, pair: Pair) -> Pair:
     return pair
 
 
-def powell(space: Space, matrix: BFGS, pair: Pair) -> Pair:
-    """Powell's correction of the step, as in section 5 of Gilbert's piecewise search."""
+def powell_on_step(space: Space, matrix: BFGS, pair: Pair) -> Pair:
+    """Gilbert's form of Powell's correction. Steps shrink where the curvature is negative."""
     image = matrix.solve(pair.change)
     weight = _weight(pair.curvature, space.dot(pair.change, image))
     if weight == 1:
@@ -62,13 +62,16 @@ def powell(space: Space, matrix: BFGS, pair: Pair) -> Pair:
     return Pair.of(space, weight * pair.step + (1 - weight) * image, pair.change)
 
 
-def soften(space: Space, matrix: BFGS, pair: Pair) -> Pair:
+def powell(space: Space, matrix: BFGS, pair: Pair) -> Pair:
     """Powell's correction of the change. Steps then grow where the curvature is negative."""
-    if pair.curvature > 0:
-        return pair
     image = matrix.multiply(pair.step)
     weight = _weight(pair.curvature, space.dot(pair.step, image))
     return Pair.of(space, pair.step, weight * pair.change + (1 - weight) * image)
+
+
+def soften(space: Space, matrix: BFGS, pair: Pair) -> Pair:
+    """Apply Powell's correction only to a pair that would otherwise be skipped."""
+    return pair if pair.curvature > 0 else powell(space, matrix, pair)
 
 
 def _weight(curvature: float, expected: float) -> float:

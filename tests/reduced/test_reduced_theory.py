@@ -166,6 +166,7 @@ def test_the_guard_accepts_a_unit_step_that_the_maratos_effect_refuses():
         {"cross_term": cross_term.BroydenCrossTerm, "damps_cross_term": False},
         {"cross_term": cross_term.BroydenCrossTerm, "full_size": 0},
         {"correction": secant.powell, "full_size": 0},
+        {"correction": secant.powell_on_step, "search": piecewise},
         {"criterion": criteria.NocedalOverton, "search": piecewise},
     ],
 )
@@ -202,6 +203,10 @@ def test_the_default_holds_one_linearization_and_takes_one_an_iteration():
     rows = run(model := wells(), DEFAULT)
     assert model.calls.count("linearize") == len(rows)
     assert model.most_alive == 1
+
+
+def test_powells_variant_crosses_a_region_of_negative_curvature():
+    assert np.abs(run(wells(), VARIANTS["powell"])[-1]["x"][1:]).min() > 1
 
 
 def test_a_change_of_basis_drops_the_pairs():
