@@ -41,7 +41,9 @@ class Options:
         *("auto", "pardiso", "superlu"),
     )
     kkt: str = _option(
-        "auto", "The form in which the interior method solves its Newton system.", "auto", "full"
+        "auto",
+        "The form in which the interior method solves its Newton system.",
+        *("auto", "full", "nullspace"),
     )
 
     def __post_init__(self) -> None:

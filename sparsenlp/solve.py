@@ -6,7 +6,6 @@ from contextlib import ExitStack, closing
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from sparsenlp.driver import Callback, Driver
 from sparsenlp.method import Method, Setting
@@ -24,6 +23,9 @@ from sparsenlp.report import open_log
 from sparsenlp.result import Result
 from sparsenlp_kernels.registry import resolve_solver
 from sparsenlp_kernels.stopwatch import Stopwatch
+from sparsenlp_kernels.threads import limited_threads
+
+LARGE = 2000  # variables and constraints; below this no library starts its threads
 
 _Subject = Problem | CheckedSimulation
 
@@ -76,8 +78,9 @@ def solve(
 
     with ExitStack() as stack:
         log = stack.enter_context(open_log(bool(settings.verbose)))
-        if settings.threads:
-            stack.enter_context(threadpool_limits(settings.threads))
+        is_large = isinstance(problem, Problem) and problem.n + problem.m >= LARGE
+        uses_mkl = is_large and resolve_solver(settings.linear_solver) == "pardiso"
+        stack.enter_context(limited_threads(settings.threads, quiets_openblas=uses_mkl))
         stack.enter_context(np.errstate(all="ignore"))
         setting = Setting(settings, variant, plan.tolerance, plan.is_exact, stopwatch, log.note)
         log.note(_header(plan.subject, plan.method, setting))

@@ -14,6 +14,10 @@ class SingularMatrixError(LinearAlgebraError):
     """The matrix is singular to working precision; regularising it may help."""
 
 
+class NotDefiniteError(LinearAlgebraError):
+    """A matrix that had to be positive definite is not."""
+
+
 class Inertia(Enum):
     """How the signs of a symmetric matrix's eigenvalues compare with those wanted."""
 
@@ -43,6 +47,21 @@ class SymmetricFactorizer(Protocol):
 
     def close(self) -> None:
         """Release native memory."""
+
+
+class DefiniteFactorizer(Protocol):
+    """Cholesky factorisations of a sequence of matrices, analysing each pattern once."""
+
+    name: str
+    nonzeros: int
+
+    def factorize(self, upper: Matrix) -> None:
+        """Factor an upper triangle, stored as for SymmetricFactorizer, or raise NotDefiniteError."""
+
+    def solve(self, rhs: Vector) -> Vector:
+        """Solve for a vector or a block of columns, with no check of the residual."""
+
+    def close(self) -> None: ...
 
 
 class SquareFactorizer(Protocol):

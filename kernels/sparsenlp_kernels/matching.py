@@ -32,19 +32,27 @@ class Partition(NamedTuple):
         return cls(rows, basic, np.flatnonzero(is_nonbasic))
 
 
+def by_dominance(J: Matrix, weights: Vector) -> Partition | None:
+    """Give each row the column of its largest weighted entry, if no two rows want the same."""
+    m, n = J.shape
+    is_best = np.abs(_normalized(J, weights).data) == 1
+    best = np.full(m, -1)
+    best[row_indices(J)[is_best]] = J.indices[is_best]
+    if best.min(initial=0) < 0 or np.bincount(best).max(initial=0) > 1:
+        return None
+    return Partition.of(np.arange(m), best, n)
+
+
 def by_matching(J: Matrix, weights: Vector) -> Partition:
     """Give each row a column, for the largest product of weighted magnitudes.
 
     The magnitudes matter: in a distributed control problem the controls also form a basis, of
     tiny entries, and a useless one. A row that no column is left for is dropped.
     """
+    if dominant := by_dominance(J, weights):
+        return dominant
     m, n = J.shape
     rows, sizes = row_indices(J), _normalized(J, weights).data
-    is_best = np.abs(sizes) == 1
-    best = np.full(m, -1)
-    best[rows[is_best]] = J.indices[is_best]
-    if best.min(initial=0) >= 0 and np.bincount(best).max(initial=0) <= 1:
-        return Partition.of(np.arange(m), best, n)
     kept = np.abs(sizes) > NEGLIGIBLE
     # Whole numbers: with rounding in its sums, the matching algorithm can cycle.
     costs = np.round(1 - 8 * np.log2(np.abs(sizes[kept])))

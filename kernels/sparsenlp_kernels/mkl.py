@@ -2,7 +2,10 @@
 
 import ctypes
 import functools
+import os
+import sys
 from enum import IntEnum
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,7 @@ import numpy as np
 from sparsenlp_kernels.arrays import Matrix, Vector
 from sparsenlp_kernels.factorizer import LinearAlgebraError, SingularMatrixError
 
+LIBRARY_VARIABLE = "PYPARDISO_MKL_RT"
 INDEX_LIMIT = np.iinfo(np.int32).max
 SERIAL_BELOW = 20_000  # entries; on smaller matrices waking the threads costs more than they save
 
@@ -47,18 +51,27 @@ class Setting(IntEnum):
     PIVOTING = 20
     POSITIVE_EIGENVALUES = 21
     NEGATIVE_EIGENVALUES = 22
+    TWO_LEVEL = 23
+    PARALLEL_SOLVE = 24
     ZERO_BASED = 34
 
 
 @functools.cache
 def library() -> Any:
     """Return MKL's runtime library, or None where it is missing or will not load."""
+    # Unless told where the library is, pypardiso searches the whole environment for it.
+    known = sorted(Path(sys.prefix, "lib").glob("libmkl_rt.so*"))
+    if is_hinted := bool(known) and LIBRARY_VARIABLE not in os.environ:
+        os.environ[LIBRARY_VARIABLE] = str(known[-1])
     try:
         import pypardiso
 
         return pypardiso.ps.libmkl
     except (ImportError, OSError):
         return None
+    finally:
+        if is_hinted:
+            os.environ.pop(LIBRARY_VARIABLE, None)
 
 
 @functools.cache

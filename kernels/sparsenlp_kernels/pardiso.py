@@ -1,11 +1,12 @@
 """Factorisations by MKL's Pardiso."""
 
 from sparsenlp_kernels.arrays import Matrix, Vector, same_pattern
-from sparsenlp_kernels.factorizer import SingularMatrixError
+from sparsenlp_kernels.factorizer import NotDefiniteError, SingularMatrixError
 from sparsenlp_kernels.mkl import Handle, Setting
 from sparsenlp_kernels.stopwatch import Stopwatch
 
 SYMMETRIC_INDEFINITE = -2
+POSITIVE_DEFINITE = 2
 UNSYMMETRIC = 11
 NESTED_DISSECTION = 2
 BUNCH_KAUFMAN_WITHOUT_REFINEMENT = 3
@@ -75,6 +76,22 @@ class PardisoSymmetric(_Pardiso):
         if negative + iparm[Setting.POSITIVE_EIGENVALUES] < upper.shape[0]:
             raise SingularMatrixError("Pardiso found a zero eigenvalue")
         return negative
+
+    def solve(self, rhs: Vector) -> Vector:
+        return self._solve(rhs)
+
+
+class PardisoDefinite(_Pardiso):
+    """L L^T."""
+
+    def __init__(self, stopwatch: Stopwatch) -> None:
+        super().__init__(stopwatch, POSITIVE_DEFINITE, {Setting.TWO_LEVEL: 1, Setting.PARALLEL_SOLVE: 2})
+
+    def factorize(self, upper: Matrix) -> None:
+        try:
+            self._factorize(upper)
+        except SingularMatrixError as error:
+            raise NotDefiniteError("Pardiso met a pivot that is not positive") from error
 
     def solve(self, rhs: Vector) -> Vector:
         return self._solve(rhs)

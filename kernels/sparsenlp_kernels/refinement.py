@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sparsenlp_kernels.arrays import Vector
+from sparsenlp_kernels.arrays import Vector, largest
 
 Operator = Callable[[Vector], Vector]
 
 TARGET_ERROR = 1e-11
+TINY = float(np.finfo(float).tiny)
 MAX_STEPS = 8
 SLOW = 0.3  # a step that shrinks the error by less than this ends the plain refinement
 KRYLOV_STEPS = 10
@@ -17,9 +18,13 @@ GROWTH_CAP = 1e6  # a huge solution excuses a residual only this far
 
 def backward_error(residual: Vector, solution: Vector, rhs: Vector) -> float:
     """Return the worst column's relative residual, for a matrix with entries of order one."""
+    if rhs.ndim == 1:
+        top = largest(rhs)
+        ratio = largest(residual) / (top + min(largest(solution), GROWTH_CAP * top) + TINY)
+        return ratio if ratio < np.inf else np.inf
     size = np.abs(rhs).max(axis=0)
     scale = size + np.minimum(np.abs(solution).max(axis=0), GROWTH_CAP * size)
-    error = float(np.max(np.abs(residual).max(axis=0) / (scale + np.finfo(float).tiny)))
+    error = float(np.max(np.abs(residual).max(axis=0) / (scale + TINY)))
     return error if np.isfinite(error) else np.inf
 
 

@@ -1,10 +1,11 @@
 """Which direct solvers this machine has."""
 
 from sparsenlp_kernels import mkl
-from sparsenlp_kernels.factorizer import SquareFactorizer, SymmetricFactorizer
-from sparsenlp_kernels.pardiso import PardisoSquare, PardisoSymmetric
+from sparsenlp_kernels.factorizer import DefiniteFactorizer, SquareFactorizer, SymmetricFactorizer
+from sparsenlp_kernels.pardiso import PardisoDefinite, PardisoSquare, PardisoSymmetric
+from sparsenlp_kernels.square import SquareSolver
 from sparsenlp_kernels.stopwatch import Stopwatch
-from sparsenlp_kernels.superlu import SuperLUSquare, SuperLUSymmetric
+from sparsenlp_kernels.superlu import SuperLUDefinite, SuperLUSquare, SuperLUSymmetric
 
 
 def available_solvers() -> list[str]:
@@ -33,3 +34,11 @@ def symmetric_factorizer(name: str, stopwatch: Stopwatch) -> SymmetricFactorizer
 
 def square_factorizer(name: str, stopwatch: Stopwatch) -> SquareFactorizer:
     return PardisoSquare(stopwatch) if name == "pardiso" else SuperLUSquare(stopwatch)
+
+
+def definite_factorizer(name: str, stopwatch: Stopwatch) -> DefiniteFactorizer:
+    return PardisoDefinite(stopwatch) if name == "pardiso" else SuperLUDefinite(stopwatch)
+
+
+def square_solver(name: str, stopwatch: Stopwatch) -> SquareSolver:
+    return SquareSolver(square_factorizer(name, stopwatch), definite_factorizer(name, stopwatch))

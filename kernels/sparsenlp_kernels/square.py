@@ -1,21 +1,42 @@
 """A solver to rely on for a square matrix and its transpose."""
 
+from contextlib import suppress
+from functools import partial
+
 import numpy as np
 
 from sparsenlp_kernels.arrays import Matrix, Vector, by_row, row_maxima, same_matrix, with_values
-from sparsenlp_kernels.factorizer import SingularMatrixError, SquareFactorizer
+from sparsenlp_kernels.factorizer import DefiniteFactorizer, NotDefiniteError, SingularMatrixError, SquareFactorizer
 from sparsenlp_kernels.refinement import refine
 from sparsenlp_kernels.symmetric import DOUBTFUL_ERROR
+from sparsenlp_kernels.symmetry import Symmetrizer
 
 UNUSABLE_ERROR = 1e-7
 
 
 class SquareSolver:
-    """Scales the rows, factors unless the values are the last ones, and checks every residual."""
+    """Scales the rows, factors unless the values are the last ones, and checks every residual.
 
-    def __init__(self, factorizer: SquareFactorizer) -> None:
-        self.factorizer = factorizer
+    It takes Cholesky's factorisation for as long as the matrices are symmetric and definite.
+    """
+
+    def __init__(self, lu: SquareFactorizer, cholesky: DefiniteFactorizer | None = None) -> None:
+        self._lu, self._cholesky = lu, cholesky
+        self._symmetrizer = Symmetrizer()
         self._matrix: Matrix | None = None
+
+    @property
+    def factorizer(self) -> SquareFactorizer | DefiniteFactorizer:
+        return self._cholesky or self._lu
+
+    @property
+    def is_triangular(self) -> bool:
+        """Whether the factorizer counts the entries of one triangle only."""
+        return self._cholesky is not None and self._cholesky.name != "superlu"
+
+    def close(self) -> None:
+        self._matrix = None
+        self.factorizer.close()
 
     def factorize(self, matrix: Matrix) -> None:
         """Raise SingularMatrixError, here or at the first solve, if the matrix is singular."""
@@ -27,28 +48,48 @@ class SquareSolver:
         self._scale = 1 / maxima
         values = matrix.data * np.repeat(self._scale, np.diff(matrix.indptr))
         self._scaled = with_values(matrix, values)
-        self.factorizer.factorize(self._scaled)
+        self._transpose = self._scaled.T
+        if not self._try_cholesky(matrix):
+            self._lu.factorize(self._scaled)
         self._matrix = matrix
 
     def solve(self, rhs: Vector, transposed: bool = False) -> Vector:
         if not rhs.any():
             return np.zeros_like(rhs)
         if transposed:
-            return by_row(self._scale, self._checked(self._scaled.T, rhs, transposed))
-        return self._checked(self._scaled, by_row(self._scale, rhs), transposed)
+            return by_row(self._scale, self._checked(rhs, transposed))
+        return self._checked(by_row(self._scale, rhs), transposed)
 
     def solve_scaled(self, rhs: Vector) -> Vector:
         """Solve with the matrix whose rows have been scaled to a largest entry of one."""
-        return self._checked(self._scaled, rhs, False) if rhs.size else rhs
+        return self._checked(rhs, False) if rhs.size else rhs
 
-    def _checked(self, matrix: Matrix, rhs: Vector, transposed: bool) -> Vector:
-        def solve(block: Vector) -> Vector:
-            return self.factorizer.solve(block, transposed)
+    def _try_cholesky(self, matrix: Matrix) -> bool:
+        if self._cholesky is None:
+            return False
+        if found := self._symmetrizer.upper(matrix):
+            with suppress(NotDefiniteError):
+                self._cholesky.factorize(found[0])
+                self._rescale = found[1] / self._scale
+                return True
+        self._cholesky.close()
+        self._cholesky = None
+        return False
 
-        solution, error = refine(matrix.__matmul__, solve, rhs)
-        if error > DOUBTFUL_ERROR and self.factorizer.take_more_care():
-            self.factorizer.factorize(self._scaled)
-            solution, error = refine(matrix.__matmul__, solve, rhs)
+    def _unchecked(self, rhs: Vector, transposed: bool) -> Vector:
+        if self._cholesky is None:
+            return self._lu.solve(rhs, transposed)
+        if transposed:
+            return by_row(self._rescale, self._cholesky.solve(rhs))
+        return self._cholesky.solve(by_row(self._rescale, rhs))
+
+    def _checked(self, rhs: Vector, transposed: bool) -> Vector:
+        multiply = (self._transpose if transposed else self._scaled).__matmul__
+        solve = partial(self._unchecked, transposed=transposed)
+        solution, error = refine(multiply, solve, rhs)
+        if error > DOUBTFUL_ERROR and not self._cholesky and self._lu.take_more_care():
+            self._lu.factorize(self._scaled)
+            solution, error = refine(multiply, solve, rhs)
         if error > UNUSABLE_ERROR:
             raise SingularMatrixError(f"refinement left a relative residual of {error:.0e}")
         return solution

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from sparsenlp_kernels.arrays import Indices, Matrix, Vector, same_pattern, with_values
 from sparsenlp_kernels.assembly import Submatrix
-from sparsenlp_kernels.factorizer import SingularMatrixError
+from sparsenlp_kernels.factorizer import NotDefiniteError, SingularMatrixError
 from sparsenlp_kernels.stopwatch import Stopwatch
 
 DENSE_ROW_FACTOR = 10  # a row is dense beyond this many times the root of the order, as in AMD
@@ -25,6 +25,7 @@ class SuperLUSymmetric:
     """
 
     name = "superlu"
+    static_shift = STATIC_SHIFT
 
     def __init__(self, stopwatch: Stopwatch) -> None:
         self.nonzeros = 0
@@ -42,7 +43,7 @@ class SuperLUSymmetric:
             self._factor = None
             values = upper.data.copy()
             diagonal = upper.indptr[:-1]
-            values[diagonal] += np.copysign(STATIC_SHIFT, values[diagonal])
+            values[diagonal] += np.copysign(self.static_shift, values[diagonal])
             factor = _factor(self._permuted(values), permc_spec="NATURAL", **_DIAGONAL_PIVOTS)
             if not np.array_equal(factor.perm_r, factor.perm_c):
                 raise SingularMatrixError("SuperLU met a zero on the diagonal")
@@ -99,6 +100,20 @@ def _factor(matrix: sparse.csc_array, **settings: object) -> SuperLU:
         return splu(matrix, **settings)
     except RuntimeError as error:
         raise SingularMatrixError(f"SuperLU: {error}") from error
+
+
+class SuperLUDefinite(SuperLUSymmetric):
+    """The same L D L^T, which is Cholesky's factorisation when all of D is positive."""
+
+    static_shift = 0.0
+
+    def factorize(self, upper: Matrix) -> None:  # type: ignore[override]
+        try:
+            negative = super().factorize(upper)
+        except SingularMatrixError as error:
+            raise NotDefiniteError("SuperLU met a zero pivot") from error
+        if negative:
+            raise NotDefiniteError("SuperLU met a negative pivot")
 
 
 class SuperLUSquare:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sparsenlp.interior.centring import FLOOR, QUASI_NEWTON_FLOOR, Centring
 from sparsenlp.interior.curvature import ExactCurvature, QuasiNewtonCurvature, ReducedCurvature
-from sparsenlp.interior.forms import FullForm
+from sparsenlp.interior.forms import choose_form
 from sparsenlp.interior.guarded import GuardedSteps
 from sparsenlp.interior.iterate import Iterate
 from sparsenlp.interior.newton import Newton
@@ -26,6 +26,7 @@ from sparsenlp_kernels.factorizer import LinearAlgebraError
 from sparsenlp_kernels.projector import Projector
 from sparsenlp_kernels.registry import resolve_solver, symmetric_factorizer
 
+LSQ = 3000
 RELAXATION = 0.1  # of the tolerance
 LEAST_CENTRING = 1e-3  # of the tolerance
 
@@ -37,16 +38,16 @@ class InteriorMethod:
         relaxation = RELAXATION * min(setting.tolerance, 1e-8) * np.minimum(1, model.scales.rows)
         self._model = Slacked(model, 0.0 if setting.variant else relaxation)
         solver = resolve_solver(setting.options.linear_solver)
-        self._form = FullForm(model.n, model.m, solver, setting.stopwatch)
         self._projector: Projector | None = None
         if is_reduced:
             factorizer = symmetric_factorizer(solver, setting.stopwatch)
             self._projector = Projector(model.n, model.m, factorizer)
-        self._newton = self._new_newton()
         self._routes: list[Route] = []
         hessian = "exact Hessian" if setting.exact_hessian else "limited-memory BFGS"
         fallback = " (the portable fallback: Pardiso is faster)" if solver == "superlu" else ""
-        setting.note(f"{hessian}; full KKT system on {solver}{fallback}")
+        setting.note(f"{hessian}; {solver}{fallback}")
+        self._form = choose_form(model, setting)
+        self._newton = self._new_newton()
 
     def begin(self, start: Start | None) -> None:
         setting, model = self._setting, self._model
@@ -122,7 +123,7 @@ class InteriorMethod:
 
     def _follow_from_x0(self, route: Route) -> None:
         iterate = cold_start(self._model, route.margin, route.scatter)
-        if self._model.n:
+        if self._model.n and self._model.m < LSQ:
             iterate = with_estimated_multipliers(self._form, iterate)
         self._follow(iterate, route)
 

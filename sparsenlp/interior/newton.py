@@ -9,18 +9,25 @@ from sparsenlp.interior.curvature import Curvature, Hessian
 from sparsenlp.interior.forms import Form, Saddle
 from sparsenlp.interior.iterate import Direction, Iterate
 from sparsenlp.interior.merit import Merit
-from sparsenlp_kernels.arrays import Vector
-from sparsenlp_kernels.factorizer import Inertia, SingularMatrixError
+from sparsenlp_kernels.arrays import Vector, largest
+from sparsenlp_kernels.factorizer import Inertia, NotDefiniteError, SingularMatrixError
 from sparsenlp_kernels.inertia import InertiaCorrection
 from sparsenlp_kernels.low_rank import LowRankCorrection
 
 DUAL_REGULARIZATION = 1e-9
 NEGLIGIBLE_RESIDUAL = 1e-8
 INCONSISTENT = 1e-3
+ACCURACY_RANGE = (1e-4, 1e-2)
 LARGE_SHIFT = 1e4
 WEAKEST_BARRIER = 1e-30  # a slack with no bounds has none
 
 Answer = TypeVar("Answer")
+
+
+def _forcing_term(iterate: Iterate) -> float:
+    """Return the accuracy at which an inexact Newton step still converges fast."""
+    error = max(largest(iterate.stationarity), largest(iterate.point.residual), iterate.gap)
+    return float(np.clip(np.sqrt(error), *ACCURACY_RANGE))
 
 
 class NewtonSystem:
@@ -30,6 +37,7 @@ class NewtonSystem:
         self.iterate, self._form, self._merit, self._hessian = iterate, form, merit, hessian
         self._model = iterate.point.model
         self._is_exact = not np.any(merit.penalty)
+        self._accuracy = 0.0 if hessian.low_rank else _forcing_term(iterate)
         self.inconsistency = 0.0  # the share of the residual that the last direction left
         self._ratio = merit.stiffness(iterate)
         self._barrier = iterate.bounds.total(self._ratio)
@@ -44,7 +52,7 @@ class NewtonSystem:
         dual[self._model.slack_rows] += 1 / self._slack_diagonal
         primal = self._barrier[:n] + (hessian.shift + primal_shift)
         J = self.iterate.point.jacobian.matrix
-        inertia = self._form.factorize(Saddle(hessian.matrix, J, primal, dual))
+        inertia = self._form.factorize(Saddle(hessian.matrix, J, primal, dual, self._accuracy))
         self._solve = self._form.solve
         if hessian.low_rank and inertia is Inertia.CORRECT:
             self._solve = LowRankCorrection(self._form.solve, n + m, *hessian.low_rank).solve
@@ -62,7 +70,7 @@ class NewtonSystem:
         estimate = merit.bound_estimate(iterate, target)
         force = bounds.force(estimate - drag) - self._gradient
         dv, dy = self.solve(force, -residual)
-        if self._is_exact and (size := np.linalg.norm(residual)) > NEGLIGIBLE_RESIDUAL:
+        if self._is_exact and self._form.is_direct and (size := np.linalg.norm(residual)) > NEGLIGIBLE_RESIDUAL:
             # If the linearised rows contradict each other, y would grow without limit.
             left = iterate.point.jacobian.product(dv) + residual
             self.inconsistency = float(np.linalg.norm(left) / size)
@@ -120,6 +128,8 @@ class Newton:
                     answers.append(use(system))
             except SingularMatrixError:
                 return Inertia.SINGULAR
+            except NotDefiniteError:
+                return Inertia.INDEFINITE
             return inertia
 
         self.correction.correct(attempt, DUAL_REGULARIZATION if iterate.y.size else 0.0)

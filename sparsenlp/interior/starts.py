@@ -16,7 +16,7 @@ from sparsenlp.problem.formulation import START_MARGIN, Start
 from sparsenlp.problem.scaling import push_inside
 from sparsenlp.problem.slacks import Slacked
 from sparsenlp_kernels.arrays import Vector, largest
-from sparsenlp_kernels.factorizer import Inertia, SingularMatrixError
+from sparsenlp_kernels.factorizer import Inertia, NotDefiniteError, SingularMatrixError
 
 LARGEST_ESTIMATE = 1e3
 WARM_MARGIN = 1e-12
@@ -94,6 +94,6 @@ def with_estimated_multipliers(form: Form, iterate: Iterate) -> Iterate:
         if system.factorize(1.0, 0.0) is not Inertia.CORRECT:
             return blank
         _, y = system.solve(-blank.stationarity, blank.y)
-    except SingularMatrixError:
+    except (SingularMatrixError, NotDefiniteError):
         return blank
     return replace(iterate, y=y) if largest(y) <= LARGEST_ESTIMATE else blank

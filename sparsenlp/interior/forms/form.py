@@ -3,7 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from sparsenlp_kernels.arrays import Matrix, Vector
-from sparsenlp_kernels.factorizer import Inertia
+from sparsenlp_kernels.factorizer import Inertia, LinearAlgebraError
 
 
 class Saddle(NamedTuple):
@@ -13,14 +13,23 @@ class Saddle(NamedTuple):
     J: Matrix
     primal: Vector
     dual: Vector
+    accuracy: float = 0.0  # the relative error that an iterative form may leave
+
+
+class UnsuitedError(LinearAlgebraError):
+    """A form cannot solve this system, or not cheaply. The full form still may."""
 
 
 class Form(Protocol):
+    @property
+    def is_direct(self) -> bool:
+        """Whether the solutions are exact but for rounding."""
+
     def factorize(self, saddle: Saddle) -> Inertia:
         """Prepare to solve. The inertia is correct with exactly m negative eigenvalues."""
 
     def solve(self, rhs: Vector) -> Vector:
-        """Solve for a vector or a block of columns, or raise SingularMatrixError."""
+        """Solve for a vector or a block of columns, or raise a LinearAlgebraError."""
 
     def stats(self) -> dict[str, object]:
         """Return `kkt`, `linear_solver` and `factor_nonzeros`."""

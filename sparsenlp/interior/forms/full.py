@@ -10,13 +10,17 @@ from sparsenlp_kernels.symmetric import SymmetricSolver
 
 
 class FullForm:
+    is_direct = True
+
     def __init__(self, n: int, m: int, solver: str, stopwatch: Stopwatch) -> None:
         self._assembler = SaddleAssembler(n, m)
         self._factorizer = symmetric_factorizer(solver, stopwatch)
         self._solver = SymmetricSolver(self._factorizer, negative=m)
 
     def factorize(self, saddle: Saddle) -> Inertia:
-        return self._solver.factorize(self._assembler.assemble(*saddle))
+        return self._solver.factorize(
+            self._assembler.assemble(saddle.H, saddle.J, saddle.primal, saddle.dual)
+        )
 
     def solve(self, rhs: Vector) -> Vector:
         return self._solver.solve(rhs)

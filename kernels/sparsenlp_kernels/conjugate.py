@@ -1,0 +1,77 @@
+"""Preconditioned conjugate gradients for several right-hand sides, one after another."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sparsenlp_kernels.arrays import Vector
+from sparsenlp_kernels.factorizer import LinearAlgebraError, NotDefiniteError
+from sparsenlp_kernels.refinement import Operator
+
+
+class OverBudgetError(LinearAlgebraError):
+    """An iteration has used the work that it was allowed."""
+
+
+class ConjugateGradients:
+    """Keeps its directions, so that a later right-hand side starts from their span for free.
+
+    The preconditioner M is a diagonal. `multiply(p)` returns R p, followed by any by-products that are linear in p. A solution comes
+    with its by-products in the same way. Each direction is made conjugate to all that are kept.
+    """
+
+    def __init__(self, multiply: Operator, diagonal: Vector, memory: int) -> None:
+        self._multiply, self._diagonal = multiply, diagonal
+        self._size, self._memory = diagonal.size, max(memory, 2)
+        self._rows = np.empty((0, 0))  # each holds p, R p and the by-products, with p.R p = 1
+        self._count = 0
+        self._flattest = 1.0  # the least curvature seen, beside the preconditioner's
+        self.steps = 0
+
+    @property
+    def _directions(self) -> tuple[Vector, Vector]:
+        """Return the kept directions P, and R P, as rows."""
+        rows, size = self._rows[: self._count], self._size
+        return rows[:, :size], rows[:, size : 2 * size]
+
+    def solve(
+        self, rhs: Vector, total: Vector, goal: Callable[[Vector], float], budget: float
+    ) -> Vector:
+        """Add [x, R x, by-products] to `total`, until r.M^-1 r is at most `goal(total)`."""
+        size, residual, allowed = self._size, rhs, goal(total)
+        while True:
+            # Rounding, too, leaves a part in the kept directions, which no new one would remove.
+            lengths = self._directions[0] @ residual if self._count else np.zeros(0)
+            if lengths.any():
+                change = lengths @ self._rows[: self._count]
+                total += change
+                residual, allowed = residual - change[size : 2 * size], goal(total)
+            direction = residual / self._diagonal
+            if not direction @ residual > self._flattest * allowed:
+                return total
+            if self.steps >= budget:
+                raise OverBudgetError(f"{self.steps} steps of conjugate gradients were too few")
+            self._add_direction(direction)
+
+    def _add_direction(self, direction: Vector) -> None:
+        self.steps += 1
+        if self._count:
+            P, RP = self._directions
+            direction = direction - (RP @ direction) @ P
+        image = self._multiply(direction)
+        curvature = direction @ image[: self._size]
+        if not curvature > 0:
+            raise NotDefiniteError("conjugate gradients met negative curvature")
+        expected = (self._diagonal * direction) @ direction
+        self._flattest = min(self._flattest, float(curvature / expected))
+        row = self._free_row(self._size + image.size)
+        scale = 1 / np.sqrt(curvature)
+        np.multiply(direction, scale, out=row[: self._size])
+        np.multiply(image, scale, out=row[self._size :])
+
+    def _free_row(self, length: int) -> Vector:
+        """With the memory full, overwrite the latest: that leaves the usual short recurrence."""
+        if not self._rows.size:
+            self._rows = np.empty((self._memory, length))  # pages are only paid for when written
+        self._count = min(self._count + 1, self._memory)
+        return self._rows[self._count - 1]

@@ -1,0 +1,76 @@
+"""Which form solves a problem's Newton systems. Every rule counts entries, so that runs repeat."""
+
+from functools import partial
+
+import numpy as np
+
+from sparsenlp.interior.forms.fallback import Fallback
+from sparsenlp.interior.forms.form import Form, Saddle, UnsuitedError
+from sparsenlp.interior.forms.full import FullForm
+from sparsenlp.interior.forms.nullspace import FEW_FREEDOMS, NullspaceForm
+from sparsenlp.method import Setting
+from sparsenlp.problem.model import Model
+from sparsenlp_kernels.arrays import Indices, Matrix
+from sparsenlp_kernels.matching import Partition, by_dominance, by_matching, with_basic
+from sparsenlp_kernels.registry import resolve_solver
+
+MANY_EQUALITIES = 3000
+FEW_INEQUALITIES = 0.1  # of the equalities
+MESH_ROW = 4.5  # entries in a row of the basis, on average: a 2-D stencil has five
+MESH_FILL = 10.0
+
+
+def choose_form(model: Model, setting: Setting) -> Form:
+    solver, kkt = resolve_solver(setting.options.linear_solver), setting.options.kkt
+    full = FullForm(model.n, model.m, solver, setting.stopwatch)
+    if kkt == "auto" and (reason := _against_nullspace(model, setting)):
+        setting.note(f"full KKT system: {reason}")
+        return full
+    if kkt == "full":
+        setting.note("full KKT system")
+        return full
+    return Fallback(partial(_nullspace, model, setting), full, setting.note, is_final=kkt == "auto")
+
+
+def _against_nullspace(model: Model, setting: Setting) -> str | None:
+    equalities = int(np.count_nonzero(model.cl == model.cu))
+    if equalities < MANY_EQUALITIES:
+        return "there are few equalities"
+    if equalities > model.n or model.m - equalities > FEW_INEQUALITIES * equalities:
+        return "a basis would leave out many rows"
+    if setting.variant or not setting.exact_hessian:
+        return "this method needs exact solutions"
+    return None
+
+
+def _nullspace(model: Model, setting: Setting, saddle: Saddle) -> Form:
+    is_auto = setting.options.kkt == "auto"
+    rows, inequalities = np.flatnonzero(model.cl == model.cu), np.flatnonzero(model.cl < model.cu)
+    J = saddle.J[rows] if inequalities.size else saddle.J
+    partition = _partition(J, model.states, is_auto)
+    has_few_freedoms = partition.nonbasic.size <= FEW_FREEDOMS
+    basis_entries = np.bincount(J.indices, minlength=model.n)[partition.basic].sum()
+    if is_auto and not has_few_freedoms and basis_entries < MESH_ROW * rows.size:
+        raise UnsuitedError("the rows are too short to fill the factor")
+    solver = resolve_solver(setting.options.linear_solver)
+    partition = partition._replace(rows=rows[partition.rows])
+    form = NullspaceForm(partition, inequalities, solver, setting.stopwatch, is_thrifty=is_auto)
+    if is_auto and not has_few_freedoms:
+        form.factorize(saddle)
+        if form.fill < MESH_FILL:
+            raise UnsuitedError("the factor has little fill")
+    reason = "the equalities have a basis of large entries" if is_auto else "as asked"
+    setting.note(f"null-space form, {partition.nonbasic.size:,} degrees of freedom: {reason}")
+    return form
+
+
+def _partition(J: Matrix, states: Indices | None, is_auto: bool) -> Partition:
+    m, n = J.shape
+    if states is not None and states.size == m:
+        return with_basic(J, states)
+    if m == n:
+        return Partition.of(np.arange(m), np.arange(n), n)
+    partition = (by_dominance if is_auto else by_matching)(J, np.ones(n))
+    if partition is None or partition.rows.size < m:
+        raise UnsuitedError("the equalities have no evident basis")
+    return partition

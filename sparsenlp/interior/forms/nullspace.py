@@ -1,0 +1,148 @@
+"""The null-space form: factor only the basis, and solve the reduced Hessian system."""
+
+import numpy as np
+from scipy import sparse
+
+from sparsenlp.interior.forms.form import Saddle, UnsuitedError
+from sparsenlp.interior.forms.reduced_system import ReducedSystem
+from sparsenlp_kernels.arrays import Indices, Matrix, Vector, largest, same_matrix
+from sparsenlp_kernels.assembly import SaddleAssembler
+from sparsenlp_kernels.conjugate import ConjugateGradients, OverBudgetError
+from sparsenlp_kernels.factorizer import Inertia, NotDefiniteError, SingularMatrixError
+from sparsenlp_kernels.matching import Partition
+from sparsenlp_kernels.null_space import Splitter
+from sparsenlp_kernels.registry import square_solver, symmetric_factorizer
+from sparsenlp_kernels.stopwatch import Stopwatch
+from sparsenlp_kernels.symmetric import SymmetricSolver
+
+FEW_FREEDOMS = 24  # up to here the reduced Hessian is assembled
+BLOCK = 8  # right-hand sides
+NEGLIGIBLE_DUAL = 1e-8
+TIGHTEST = 1e-9
+KEPT_NUMBERS = 40_000_000  # in the directions of conjugate gradients
+KEPT_DIRECTIONS = 300
+# A full factorisation and its solves cost as much as about this many steps of conjugate gradients,
+# and one more for every few entries in a row of the basis's Cholesky factor.
+STEPS_PER_FACTORIZATION = 16
+FILL_PER_STEP = 6
+MOST_STEPS = 1000
+
+
+class NullspaceForm:
+    """Solves only as accurately as the saddle asks, and keeps a factor that is near enough."""
+
+    is_direct = False
+
+    def __init__(
+        self, partition: Partition, inequalities: Indices, solver: str, stopwatch: Stopwatch, *, is_thrifty: bool
+    ) -> None:
+        """A thrifty form gives up when conjugate gradients cost more than a full factorisation."""
+        self._partition, self._inequalities, self._is_thrifty = partition, inequalities, is_thrifty
+        self._splitter = Splitter(partition)
+        self._solver = square_solver(solver, stopwatch)
+        self._freedoms = freedoms = partition.nonbasic.size
+        self._assembler = SaddleAssembler(freedoms, 0)
+        self._reduced_solver = SymmetricSolver(symmetric_factorizer(solver, stopwatch), negative=0)
+        self._factored: Matrix | None = None
+        self._smooth: Vector | None = None
+        self._iteration: ConjugateGradients | None = None
+
+    @property
+    def fill(self) -> float:
+        """The entries in a row of one triangle of the basis's factor."""
+        entries = self._solver.factorizer.nonzeros / (1 if self._solver.is_triangular else 2)
+        return entries / max(1, self._partition.basic.size)
+
+    def factorize(self, saddle: Saddle) -> Inertia:
+        if largest(saddle.dual[self._partition.rows]) > NEGLIGIBLE_DUAL:
+            raise UnsuitedError("the equalities have a penalty term")
+        if self._is_thrifty and self._iteration and self._iteration.steps > 0.7 * self._budget():
+            raise UnsuitedError("conjugate gradients are about to cost more than a factorisation")
+        self._accuracy = max(saddle.accuracy, TIGHTEST)
+        self._iteration = None
+        basis, rest = self._splitter.split(saddle.J)
+        system = ReducedSystem(saddle, self._partition, self._inequalities, rest, self._solver)
+        self._system = system
+        try:
+            self._refresh(basis)
+            if self._freedoms <= FEW_FREEDOMS:
+                return self._assemble(system)
+        except SingularMatrixError as error:
+            raise UnsuitedError("the basis is singular") from error
+        memory = min(KEPT_DIRECTIONS, KEPT_NUMBERS // (2 * saddle.primal.size))
+        self._iteration = ConjugateGradients(system.multiply, system.sizes[0], memory)
+        return Inertia.CORRECT  # until conjugate gradients meet negative curvature
+
+    def solve(self, rhs: Vector) -> Vector:
+        if rhs.ndim > 1:
+            return np.column_stack([self.solve(column) for column in rhs.T])
+        try:
+            reduced, others = self._system.reduce(rhs)
+            p, others = (self._iterate if self._iteration else self._solve_assembled)(reduced, others)
+        except SingularMatrixError as error:
+            raise UnsuitedError("the basis is singular") from error
+        except OverBudgetError as error:
+            raise UnsuitedError(str(error)) from error
+        return self._system.expand(rhs, p, others)
+
+    def stats(self) -> dict[str, object]:
+        name, nonzeros = self._solver.factorizer.name, self._solver.factorizer.nonzeros
+        return {"kkt": "nullspace", "linear_solver": name, "factor_nonzeros": nonzeros}
+
+    def close(self) -> None:
+        self._iteration = None
+        self._solver.close()
+        self._reduced_solver.factorizer.close()
+
+    def _refresh(self, basis: Matrix) -> None:
+        """Factor the basis, unless the old factor errs by less than is allowed on a smooth vector."""
+        old = self._factored
+        if same_matrix(basis, old):
+            return
+        if old is not None and self._freedoms > FEW_FREEDOMS:
+            if self._smooth is None:
+                self._smooth = self._solver.solve_scaled(np.ones(basis.shape[0]))
+            drift = self._solver.solve(basis @ self._smooth - old @ self._smooth)
+            if largest(drift) <= self._accuracy * largest(self._smooth):
+                return
+        self._factored = None
+        self._solver.factorize(basis)
+        self._factored = basis
+
+    def _assemble(self, system: ReducedSystem) -> Inertia:
+        k = self._freedoms
+        if not k:
+            return Inertia.CORRECT
+        blocks = [system.multiply(np.eye(k)[:, first : first + BLOCK])[:k] for first in range(0, k, BLOCK)]
+        R = sparse.csr_array(np.hstack(blocks))
+        upper = self._assembler.assemble(R, sparse.csr_array((0, k)), np.zeros(k), np.zeros(0))
+        inertia = self._reduced_solver.factorize(upper)
+        return inertia if inertia is Inertia.CORRECT else Inertia.INDEFINITE
+
+    def _solve_assembled(self, reduced: Vector, others: Vector) -> tuple[Vector, Vector]:
+        if not reduced.size:
+            return reduced, others
+        try:
+            p = self._reduced_solver.solve(reduced)
+        except SingularMatrixError as error:
+            raise NotDefiniteError("the reduced Hessian is singular") from error
+        return p, others + self._system.multiply(p)[p.size :]
+
+    def _iterate(self, reduced: Vector, others: Vector) -> tuple[Vector, Vector]:
+        """Stop when the error is small beside the step, both in the norm of the Hessian."""
+        assert self._iteration
+        k, (nonbasic_sizes, basic_sizes) = reduced.size, self._system.sizes
+
+        def goal(total: Vector) -> float:
+            p, moved = total[:k], total[2 * k : 2 * k + basic_sizes.size]
+            energy = (nonbasic_sizes * p) @ p + (basic_sizes * moved) @ moved
+            return self._accuracy**2 * float(energy)
+
+        start = np.concatenate([np.zeros(2 * k), others])
+        total = self._iteration.solve(reduced, start, goal, self._budget())
+        return total[:k], total[2 * k :]
+
+    def _budget(self) -> float:
+        if not self._is_thrifty:
+            return min(MOST_STEPS, 2 * self._freedoms)
+        return STEPS_PER_FACTORIZATION + self.fill / FILL_PER_STEP
