@@ -22,6 +22,16 @@ HELD_SHARE = 0.8  # of the mean complementarity, when the weight stops being fre
 REDUCTION = 0.2
 REDUCTION_POWER = 1.5
 STEEPEST_REDUCTION = 1e-6
+CORRECTORS = 0
+LONG_ENOUGH = 0.9
+AMBITION = 1.5
+STRIDE = 0.1
+CENTRAL_RANGE = 10.0
+LEAST_GAIN = 0.01
+GAPREF = 0
+DIV = 0
+BOOST = 1.0
+SC = 1
 FLOOR = 0.1
 QUASI_NEWTON_FLOOR = 1e-3  # its dual residual falls slowly, however near the solution
 FLOOR_POWER = 1.5
@@ -92,14 +102,38 @@ class Centring:
         gap = (iterate.distance + primal * affine.distance) @ (iterate.z + dual * affine.z)
         ratio = min(float(gap) / iterate.z.size / iterate.gap, 1.0)
         self._set_weight(max(ratio**3, STEEPEST_REDUCTION) * iterate.gap)
-        corrected = self._towards(system, self.weight - primal * dual * affine.distance * affine.z)
+        corrected = self._towards(system, self.weight - (primal * dual) ** SC * affine.distance * affine.z)
         if min(iterate.step_lengths(corrected.direction)) >= CORRECTOR_SHARE * min(primal, dual):
-            return corrected
-        return self.plain_aim(system)
+            return self._lengthened(system, corrected)
+        return self._lengthened(system, self.plain_aim(system))
 
     def plain_aim(self, system: NewtonSystem) -> Aim:
         """Return Newton's direction for the barrier problem."""
         return self._towards(system, self.weight)
+
+    def _lengthened(self, system: NewtonSystem, aim: Aim) -> Aim:
+        """Move the targets of the products that block the step, for as long as that pays.
+
+        Gondzio, "Multiple Centrality Corrections in a Primal-Dual Method for Linear Programming".
+        """
+        iterate = system.iterate
+        lengths = iterate.step_lengths(aim.direction)
+        for _ in range(CORRECTORS):
+            if min(lengths) >= LONG_ENOUGH:
+                break
+            primal, dual = (min(1.0, AMBITION * length + STRIDE) for length in lengths)
+            direction = aim.direction
+            products = (iterate.distance + primal * direction.distance) * (iterate.z + dual * direction.z)
+            low, high = self.weight / CENTRAL_RANGE, self.weight * CENTRAL_RANGE
+            if GAPREF:
+                mean = max(self.weight, products.mean()); low, high = mean / CENTRAL_RANGE, mean * CENTRAL_RANGE
+            shift = np.maximum(np.clip(products, low, high) - products, -high)
+            trial = self._towards(system, aim.target + BOOST * shift / (min(primal, dual) if DIV else 1))
+            trial_lengths = iterate.step_lengths(trial.direction)
+            if sum(trial_lengths) < sum(lengths) + LEAST_GAIN:
+                break
+            aim, lengths = trial, trial_lengths
+        return aim
 
     def _towards(self, system: NewtonSystem, target: Vector | float) -> Aim:
         drag = self.weight * DAMPING * system.iterate.bounds.one_sided
