@@ -85,7 +85,9 @@ class PardisoDefinite(_Pardiso):
     """L L^T."""
 
     def __init__(self, stopwatch: Stopwatch) -> None:
-        super().__init__(stopwatch, POSITIVE_DEFINITE, {Setting.TWO_LEVEL: 1, Setting.PARALLEL_SOLVE: 2})
+        super().__init__(
+            stopwatch, POSITIVE_DEFINITE, {Setting.TWO_LEVEL: 1, Setting.PARALLEL_SOLVE: 2}
+        )
 
     def factorize(self, upper: Matrix) -> None:
         try:

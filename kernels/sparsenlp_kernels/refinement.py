@@ -21,7 +21,7 @@ def backward_error(residual: Vector, solution: Vector, rhs: Vector) -> float:
     if rhs.ndim == 1:
         top = largest(rhs)
         ratio = largest(residual) / (top + min(largest(solution), GROWTH_CAP * top) + TINY)
-        return ratio if ratio < np.inf else np.inf
+        return min(np.inf, ratio)
     size = np.abs(rhs).max(axis=0)
     scale = size + np.minimum(np.abs(solution).max(axis=0), GROWTH_CAP * size)
     error = float(np.max(np.abs(residual).max(axis=0) / (scale + TINY)))

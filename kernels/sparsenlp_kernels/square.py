@@ -6,7 +6,12 @@ from functools import partial
 import numpy as np
 
 from sparsenlp_kernels.arrays import Matrix, Vector, by_row, row_maxima, same_matrix, with_values
-from sparsenlp_kernels.factorizer import DefiniteFactorizer, NotDefiniteError, SingularMatrixError, SquareFactorizer
+from sparsenlp_kernels.factorizer import (
+    DefiniteFactorizer,
+    NotDefiniteError,
+    SingularMatrixError,
+    SquareFactorizer,
+)
 from sparsenlp_kernels.refinement import refine
 from sparsenlp_kernels.symmetric import DOUBTFUL_ERROR
 from sparsenlp_kernels.symmetry import Symmetrizer

@@ -25,7 +25,10 @@ class Symmetrizer:
             scale = find_scale(matrix)
             values = matrix.data * scale[self._rows]
             diagonal = values[self._diagonal]
-            if diagonal.min() > 0 and largest((values - values[self._mirror]) / diagonal[self._rows]) <= ROUNDING:
+            if (
+                diagonal.min() > 0
+                and largest((values - values[self._mirror]) / diagonal[self._rows]) <= ROUNDING
+            ):
                 return with_values(self._template, values[self._kept]), scale
         return None
 

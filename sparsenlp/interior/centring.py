@@ -102,7 +102,9 @@ class Centring:
         gap = (iterate.distance + primal * affine.distance) @ (iterate.z + dual * affine.z)
         ratio = min(float(gap) / iterate.z.size / iterate.gap, 1.0)
         self._set_weight(max(ratio**3, STEEPEST_REDUCTION) * iterate.gap)
-        corrected = self._towards(system, self.weight - (primal * dual) ** SC * affine.distance * affine.z)
+        corrected = self._towards(
+            system, self.weight - (primal * dual) ** SC * affine.distance * affine.z
+        )
         if min(iterate.step_lengths(corrected.direction)) >= CORRECTOR_SHARE * min(primal, dual):
             return self._lengthened(system, corrected)
         return self._lengthened(system, self.plain_aim(system))
@@ -123,12 +125,17 @@ class Centring:
                 break
             primal, dual = (min(1.0, AMBITION * length + STRIDE) for length in lengths)
             direction = aim.direction
-            products = (iterate.distance + primal * direction.distance) * (iterate.z + dual * direction.z)
+            products = (iterate.distance + primal * direction.distance) * (
+                iterate.z + dual * direction.z
+            )
             low, high = self.weight / CENTRAL_RANGE, self.weight * CENTRAL_RANGE
             if GAPREF:
-                mean = max(self.weight, products.mean()); low, high = mean / CENTRAL_RANGE, mean * CENTRAL_RANGE
+                mean = max(self.weight, products.mean())
+                low, high = mean / CENTRAL_RANGE, mean * CENTRAL_RANGE
             shift = np.maximum(np.clip(products, low, high) - products, -high)
-            trial = self._towards(system, aim.target + BOOST * shift / (min(primal, dual) if DIV else 1))
+            trial = self._towards(
+                system, aim.target + BOOST * shift / (min(primal, dual) if DIV else 1)
+            )
             trial_lengths = iterate.step_lengths(trial.direction)
             if sum(trial_lengths) < sum(lengths) + LEAST_GAIN:
                 break

@@ -70,7 +70,11 @@ class NewtonSystem:
         estimate = merit.bound_estimate(iterate, target)
         force = bounds.force(estimate - drag) - self._gradient
         dv, dy = self.solve(force, -residual)
-        if self._is_exact and self._form.is_direct and (size := np.linalg.norm(residual)) > NEGLIGIBLE_RESIDUAL:
+        if (
+            self._is_exact
+            and self._form.is_direct
+            and (size := np.linalg.norm(residual)) > NEGLIGIBLE_RESIDUAL
+        ):
             # If the linearised rows contradict each other, y would grow without limit.
             left = iterate.point.jacobian.product(dv) + residual
             self.inconsistency = float(np.linalg.norm(left) / size)

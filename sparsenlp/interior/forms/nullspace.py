@@ -34,7 +34,13 @@ class NullspaceForm:
     is_direct = False
 
     def __init__(
-        self, partition: Partition, inequalities: Indices, solver: str, stopwatch: Stopwatch, *, is_thrifty: bool
+        self,
+        partition: Partition,
+        inequalities: Indices,
+        solver: str,
+        stopwatch: Stopwatch,
+        *,
+        is_thrifty: bool,
     ) -> None:
         """A thrifty form gives up when conjugate gradients cost more than a full factorisation."""
         self._partition, self._inequalities, self._is_thrifty = partition, inequalities, is_thrifty
@@ -78,7 +84,9 @@ class NullspaceForm:
             return np.column_stack([self.solve(column) for column in rhs.T])
         try:
             reduced, others = self._system.reduce(rhs)
-            p, others = (self._iterate if self._iteration else self._solve_assembled)(reduced, others)
+            p, others = (self._iterate if self._iteration else self._solve_assembled)(
+                reduced, others
+            )
         except SingularMatrixError as error:
             raise UnsuitedError("the basis is singular") from error
         except OverBudgetError as error:
@@ -113,7 +121,9 @@ class NullspaceForm:
         k = self._freedoms
         if not k:
             return Inertia.CORRECT
-        blocks = [system.multiply(np.eye(k)[:, first : first + BLOCK])[:k] for first in range(0, k, BLOCK)]
+        blocks = [
+            system.multiply(np.eye(k)[:, first : first + BLOCK])[:k] for first in range(0, k, BLOCK)
+        ]
         R = sparse.csr_array(np.hstack(blocks))
         upper = self._assembler.assemble(R, sparse.csr_array((0, k)), np.zeros(k), np.zeros(0))
         inertia = self._reduced_solver.factorize(upper)

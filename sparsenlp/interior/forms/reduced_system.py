@@ -66,7 +66,10 @@ class ReducedSystem:
         if self._particular is None or not np.array_equal(by_equality, self._particular[0]):
             step = np.zeros(n)
             step[basic] = self._solver.solve(by_equality)
-            self._particular, self._particular_force = (by_equality, step[basic]), self._times_hessian(step)
+            self._particular, self._particular_force = (
+                (by_equality, step[basic]),
+                self._times_hessian(step),
+            )
         force = rhs[:n] - self._particular_force
         if self._G is not None:
             force += (self._weights * rhs[n:][self._inequalities]) @ self._G
