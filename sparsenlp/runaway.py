@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from sparsenlp.problem.formulation import Formulation
+from sparsenlp.problem.errors import EvaluationError
+from sparsenlp.problem.evaluator import aside
+from sparsenlp.problem.formulation import Formulation, ProblemFormulation, Start
 from sparsenlp.problem.optimality import Measured
 
 BOTTOMLESS = 1e20  # for the scaled objective
 FAR = 1e12  # for x and the objective together
 FAR_STEPS = 15
 FEASIBLE = 1e-5
+NUDGE = 1e-2  # relative to each variable; far above FEASIBLE, as the terms of a row partly cancel
+NUDGES = 3
 
 
 class Runaway:
@@ -42,4 +46,28 @@ class Runaway:
         return self._formulation.space.largest(point.x[is_open])
 
     def _is_on_rows(self, point: Measured) -> bool:
-        return self._formulation.relative_violation(point.x) <= FEASIBLE
+        formulation = self._formulation
+        if formulation.relative_violation(point.x) > FEASIBLE:
+            return False
+        if point.violation <= FEASIBLE or not isinstance(formulation, ProblemFormulation):
+            return True
+        return _is_within_a_nudge(formulation, point)
+
+
+def _is_within_a_nudge(formulation: ProblemFormulation, point: Measured) -> bool:
+    """Tell whether a small relative change of x moves each row by as much as it is violated.
+
+    |J||x| only predicts that, and wrongly for a term like sin(x) with a huge argument.
+    """
+    model, random = formulation.model, np.random.default_rng(0)
+    x = formulation.to_model(Start(point.x, point.y, point.z)).x
+    reach = FEASIBLE * model.scales.rows
+    try:
+        with aside(model):
+            c = model.constraints(x)
+            for _ in range(NUDGES):
+                nudged = np.clip(x * (1 - NUDGE * random.random(x.size)), model.lb, model.ub)
+                reach = np.maximum(reach, np.abs(model.constraints(nudged) - c))
+    except EvaluationError:
+        return False
+    return bool((np.abs(c - np.clip(c, model.cl, model.cu)) <= reach).all())

@@ -46,6 +46,15 @@ def check_derivatives(problem: Problem | Simulation) -> DerivativeReport:
         return DerivativeReport(list(rows))
 
 
+def _judge_along(
+    sampler: Sampler, variables: slice, callback: str, part: str, test: Callable[[bool], Finding]
+) -> Row:
+    """Judge by a test that moves `variables`. Along a zero direction anything would pass."""
+    if not sampler.can_move(variables):
+        return untested(callback, part, "none of its variables can move")
+    return judge(callback, part, test)
+
+
 def _gradient_test(
     objective: Function, gradient: Function, sampler: Sampler, part: slice, is_relative: bool
 ) -> Finding:
@@ -67,15 +76,16 @@ def _matrix_test(
 def _problem_rows(problem: Problem, user: Evaluator) -> Iterator[Row]:
     sampler = Sampler(user.x0, user.lb, user.ub, [user.objective, user.constraints])
     y = sampler.signs(user.m)
+    along = partial(_judge_along, sampler, slice(None))
 
     def first(name: str, given: object, test: Callable[[bool], Finding]) -> Row:
-        return untested(name, "", "it is differenced") if given is None else judge(name, "", test)
+        return untested(name, "", "it is differenced") if given is None else along(name, "", test)
 
     def second(part: str, below: Row, function: Function, y: Vector, weight: float) -> Row:
         if below.is_wrong:
             return untested("hessian", part, f"it needs a correct {below.callback}")
         hessian = partial(user.hessian, y=y, weight=weight)
-        return judge("hessian", part, partial(_matrix_test, function, hessian, sampler))
+        return along("hessian", part, partial(_matrix_test, function, hessian, sampler))
 
     test = partial(_gradient_test, user.objective, user.gradient, sampler, slice(None))
     yield (row := first("gradient", problem._gradient, test))
@@ -89,7 +99,7 @@ def _problem_rows(problem: Problem, user: Evaluator) -> Iterator[Row]:
 
 
 class _SimulationChecks:
-    """A transposed method meets its adjoint identity, or the residual if its twin is wrong."""
+    """A transposed method meets its adjoint identity, or the residual if its twin is in doubt."""
 
     def __init__(self, user: CheckedSimulation) -> None:
         self._user = user
@@ -100,32 +110,36 @@ class _SimulationChecks:
     def rows(self) -> Iterator[Row]:
         user = self._user
         test = partial(_gradient_test, user.objective, user.gradient, self._sampler)
+        by_control = partial(_judge_along, self._sampler, user.controls)
         yield judge("gradient", "by state", partial(test, user.states))
-        yield judge("gradient", "by control", partial(test, user.controls))
+        yield by_control("gradient", "by control", partial(test, user.controls))
         row = judge("linearize", "", self._linearize)
         if row.is_wrong:
             yield row
             return
         yield (row := judge("solve", "", self._solve))
-        yield judge("solve_transposed", "", partial(self._solve_transposed, row.is_wrong))
-        yield (row := judge("control_product", "", self._product))
-        transposed = partial(self._product_transposed, row.is_wrong)
-        yield judge("control_product_transposed", "", transposed)
+        yield judge("solve_transposed", "", partial(self._solve_transposed, not row.is_confirmed))
+        yield (row := by_control("control_product", "", self._product))
+        transposed = partial(self._product_transposed, not row.is_confirmed)
+        yield by_control("control_product_transposed", "", transposed)
 
     def _linearize(self, is_relative: bool) -> Finding:
         self._linear()
         return Finding(False, 0.0)
 
-    def _solve(self, is_smooth: bool) -> Finding:
+    def _solve(self, is_relative: bool) -> Finding:
         """Test that the residual changes by b along solve(b).
 
-        A b of one sign gives a smooth solution, which shows the terms of low order.
+        A b of one sign gives a smooth solution, which shows the terms of low order. The other b
+        gets a step of absolute size, since the state may be near zero by chance.
         """
         user, x = self._user, self._x
         signs = self._sampler.signs(user.m)
-        rhs, direction = np.abs(signs) if is_smooth else signs, np.zeros(user.n)
+        rhs, direction = np.abs(signs) if is_relative else signs, np.zeros(user.n)
         direction[user.states] = solution = self._linear().solve(rhs)
-        factor = REACH * (largest(x[user.states]) or 1.0) / (largest(solution) or 1.0)
+        state = largest(x[user.states])
+        size = (state or 1.0) if is_relative else max(1.0, state)
+        factor = REACH * size / (largest(solution) or 1.0)
         return taylor_test(user.residual, x, factor * direction, factor * rhs, factor)
 
     def _product(self, is_relative: bool) -> Finding:

@@ -19,6 +19,10 @@ class Row(NamedTuple):
     error: float
     verdict: str
 
+    @property
+    def is_confirmed(self) -> bool:
+        return not self.is_wrong and not math.isnan(self.error)
+
 
 def judge(callback: str, part: str, test: Callable[[bool], Finding]) -> Row:
     """Run a test along each direction, and keep the worst finding."""

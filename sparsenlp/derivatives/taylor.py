@@ -54,7 +54,8 @@ def taylor_test(
         shorter, quotient = quotient, change / step
         previous, estimate = estimate, (RATIO * shorter - quotient) / (RATIO - 1)
         noise = np.fmax(noise, np.abs(estimate - previous) * (step / RATIO))
-        error, doubt = np.abs(estimate - slope), noise / (step / RATIO)
+        error = np.abs(estimate - slope)
+        doubt = np.fmax(noise, EPSILON * np.abs(change)) / (step / RATIO)
         least = np.fmin(least, error)
         is_surer = (doubt < doubts) & np.isfinite(error + previous) & (index > NOISE_STEPS)
         errors[is_surer], doubts[is_surer] = error[is_surer], doubt[is_surer]
@@ -99,6 +100,9 @@ class Sampler:
                     raise EvaluationError(f"at the start and near it, {error}") from error
             else:
                 return
+
+    def can_move(self, part: slice) -> bool:
+        return bool((self._lb[part] < self._ub[part]).any())
 
     def signs(self, size: int) -> Vector:
         """Return random numbers of either sign, all of a size near 1."""

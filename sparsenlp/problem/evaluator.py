@@ -1,7 +1,8 @@
 """The solver's one door to the user's callbacks."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -77,3 +78,16 @@ class Evaluator(Wrapper):
                 raise EvaluationError("the step overflowed")
             last = self._last[name] = x, self._calls.evaluate(name, self._functions[name], x)
         return last[1]
+
+
+@contextmanager
+def aside(model: object) -> Iterator[None]:
+    """Visit other points, after which an Evaluator inside `model` remembers what it did before."""
+    while isinstance(model, Wrapper) and not isinstance(model, Evaluator):
+        model = model.inner
+    memory = model._last if isinstance(model, Evaluator) else {}
+    before = memory.copy()
+    try:
+        yield
+    finally:
+        memory.update(before)

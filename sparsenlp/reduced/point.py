@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsenlp.problem.errors import EvaluationError
+from sparsenlp.problem.evaluator import aside
 from sparsenlp.reduced.model import EqualityModel, Linearization
 from sparsenlp_kernels.arrays import EPSILON, Vector, largest
 from sparsenlp_kernels.factorizer import LinearAlgebraError
@@ -72,8 +73,9 @@ def reduced_gradient_at(model: EqualityModel, x: Vector, epoch: int) -> Vector |
     """Linearize for a moment at a side point. Return None if it is refused or has another basis."""
     x = np.clip(x, model.lb, model.ub)
     try:
-        gradient = model.gradient(x)
-        linearization = model.linearize(x)
+        with aside(model):
+            gradient = model.gradient(x)
+            linearization = model.linearize(x)
         reduced = linearization.reduce(gradient)
     except REFUSALS:
         return None

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from sparsenlp.method import Setting
-from sparsenlp.problem.model import Model
+from sparsenlp.problem.model import Model, Wrapper
 from sparsenlp.reduced.basis import BasisKeeper
 from sparsenlp.reduced.model import Linearization
 from sparsenlp_kernels.arrays import Indices, Vector
@@ -96,12 +96,12 @@ class Pool(Generic[Solver]):
         self._holders[id(solver)] = weakref.ref(holder)
 
 
-class ProblemModel:
+class ProblemModel(Wrapper):
     """Linearizes in the form "coordinate", "least-norm" or "orthogonal"."""
 
     def __init__(self, model: Model, setting: Setting, form: str) -> None:
-        self._model, self.space = model, Space()
-        self.x0, self.lb, self.ub = model.x0, model.lb, model.ub
+        super().__init__(model)
+        self.space = Space()
         self.objective, self.gradient = model.objective, model.gradient
         has_bounds = np.isfinite(model.lb).any() or np.isfinite(model.ub).any()
         self._form = "coordinate" if has_bounds else form
@@ -114,10 +114,10 @@ class ProblemModel:
         )
 
     def residual(self, x: Vector) -> Vector:
-        return self._model.constraints(x) - self._model.cl
+        return self.inner.constraints(x) - self.inner.cl
 
     def linearize(self, x: Vector) -> Linearization:
-        J = self._model.jacobian(x)
+        J = self.inner.jacobian(x)
         linearization: Linearization
         if self._form != "coordinate":
             projector = self._projectors.idle()

@@ -102,3 +102,31 @@ def test_what_belongs_to_the_interior_method_is_refused():
         solve(circle(constraint_bounds=(-np.inf, 0)), "reduced")
     with pytest.raises(ValueError, match="kkt"):
         solve(circle(), "reduced", kkt="full")
+
+
+@pytest.mark.parametrize("variant", ["cross-term", "null-space-secant"])
+def test_a_side_point_does_not_cost_the_iterate_its_derivatives(variant):
+    points = []
+    problem = Problem(
+        np.sum,
+        [0.5, 0.1, 2.0],
+        gradient=np.ones_like,
+        constraints=lambda x: [x @ x - 1],
+        jacobian=lambda x: points.append(tuple(x)) or 2 * x[None],
+    )
+    assert solve(problem, "reduced", variant=variant).success
+    later = [point for point in points if point != points[0]]
+    assert len(later) == len(set(later))
+
+
+@pytest.mark.parametrize(
+    ("variant", "keywords", "form"),
+    [
+        (None, {"states": [1]}, "orthogonal"),
+        ("skip", {}, "least-norm"),
+        (None, {"bounds": ([-np.inf, -9], [np.inf, 9]), "states": [0]}, "coordinate"),
+    ],
+)
+def test_the_form_follows_the_variant_and_the_bounds(variant, keywords, form):
+    result = solve(circle(**keywords), "reduced", variant=variant, max_iter=0)
+    assert result.stats["kkt"] == form

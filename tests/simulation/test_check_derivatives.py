@@ -1,4 +1,6 @@
 from collections import Counter
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -139,3 +141,53 @@ def test_the_number_of_calls_does_not_depend_on_the_size(rod):
         assert sparsenlp.check_derivatives(simulation)
         assert simulation.linearizations == 1
     assert calls[10] == calls[20_000]
+
+
+class Cubic(sparsenlp.Simulation):
+    control0 = np.ones(3)
+
+    def __init__(self, state=0.0, wrong=(), offset=0.0):
+        self.state0, self.wrong, self.offset = np.full(3, state), wrong, offset
+
+    def objective(self, state, control):
+        return state @ state
+
+    def gradient(self, state, control):
+        return 2 * state, 0 * control
+
+    def residual(self, state, control):
+        return state + state**3 - control + self.offset
+
+    def linearize(self, state, control):
+        factors = 2 * [1 / (1 + 3 * state**2)] + 2 * [-1]
+        return SimpleNamespace(
+            **{
+                name: partial(np.multiply, -5 if name in self.wrong else factor)
+                for name, factor in zip(LINEAR, factors, strict=True)
+            }
+        )
+
+
+@pytest.mark.parametrize("state", [1e-10, 1e-14, 1e-30])
+@pytest.mark.parametrize("wrong", [[], LINEAR[:1], LINEAR[1:2], LINEAR[:2]], ids=str)
+def test_a_tiny_state_hides_no_wrong_solve(state, wrong):
+    assert sparsenlp.check_derivatives(Cubic(state, wrong)).faulty == tuple(wrong)
+
+
+@pytest.mark.parametrize("name", ["solve", "control_product"])
+def test_an_untested_method_is_no_witness_against_its_twin(name):
+    report = sparsenlp.check_derivatives(Cubic(wrong=[name], offset=1e20))
+    assert report
+    assert f"{name}_transposed" in untested(report)
+
+
+def untested(report):
+    return [line.split("  ")[0] for line in str(report).splitlines() if "not tested" in line]
+
+
+def test_what_is_fixed_is_not_called_ok():
+    simulation = Cubic(wrong=["control_product"])
+    simulation.control_bounds = (1, 1)
+    report = sparsenlp.check_derivatives(simulation)
+    assert untested(report) == ["gradient (by control)", *LINEAR[2:]]
+    assert len(untested(sparsenlp.check_derivatives(problem(bounds=(1, 1))))) == 4
