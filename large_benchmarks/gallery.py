@@ -56,6 +56,11 @@ class Run:
     linear_solver: str
 
 
+def peer_options(name: str, size: int) -> dict[str, str | float]:
+    """Return the adaptive barrier and the factor 1 / h^dim, as options of Ipopt or POUNCE."""
+    return {"mu_strategy": "adaptive", "obj_scaling_factor": float((size + 1) ** DIMENSIONS[name])}
+
+
 def timed_run(solver: str, name: str, size: int) -> Run:
     """Time one solve, which must succeed. Building the model and loading libraries are left out."""
     _solve(solver, name, WARM_UP_SIZE)
@@ -67,8 +72,7 @@ def _solve(solver: str, name: str, size: int, *, must_succeed: bool = False) -> 
     result: PeerResult | sparsenlp.Result
     start = time.perf_counter()
     if solver == "ipopt":
-        scale = float((size + 1) ** DIMENSIONS[name])
-        result = solve_with_ipopt(problem, mu_strategy="adaptive", obj_scaling_factor=scale)
+        result = solve_with_ipopt(problem, **peer_options(name, size))
         linear_solver = IPOPT_LINEAR_SOLVER
     else:
         result = sparsenlp.solve(problem)

@@ -89,11 +89,11 @@ def attempt(path: Path, settings: Settings, spec: str) -> Record:
         "violation": violation,
         "optimality": optimality,
     }
-    stats = {"stats": _scalars(result.stats)} if isinstance(result, Result) else {}
-    return _scalars(record) | stats
+    stats = {"stats": scalars(result.stats)} if isinstance(result, Result) else {}
+    return scalars(record) | stats
 
 
-def _scalars(entries: Record) -> Record:
+def scalars(entries: Record) -> Record:
     """Keep the scalar entries, in JSON's types. JSON has no NaN or infinity, so they are None."""
     kept = {}
     for name, entry in entries.items():

@@ -3,14 +3,17 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any, Self
 
-from large_benchmarks.campaign.jobs import Record, Settings
+from large_benchmarks.campaign.jobs import Record
 
-HEADER = {"format": "sparsenlp-campaign", "version": 1}
+VERSION = 1
 
 
 class Journal:
     """A file of results, as read. A last line without its newline is torn, and is left out."""
+
+    kind = "campaign"
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -18,8 +21,9 @@ class Journal:
         self._whole_bytes = content.rfind(b"\n") + 1
         lines = content[: self._whole_bytes].splitlines()
         records = [self._parse(line, number) for number, line in enumerate(lines, 1)]
-        if not records or any(records[0].get(key) != value for key, value in HEADER.items()):
-            raise ValueError(f"{path} is not a campaign's file of version {HEADER['version']}")
+        header = self._header()
+        if not records or any(records[0].get(key) != value for key, value in header.items()):
+            raise ValueError(f"{path} is not a {self.kind}'s file of version {VERSION}")
         self.settings: Record = records[0]["settings"]
         self.sizes: dict[str, Record] = {}
         self.runs: dict[tuple[str, str], Record] = {}
@@ -27,11 +31,16 @@ class Journal:
             self._index(record)
 
     @classmethod
-    def resume(cls, path: Path, settings: Settings) -> "Journal":
-        """Open a file to append to. It is created if need be, and must have these settings."""
+    def _header(cls) -> Record:
+        return {"format": f"sparsenlp-{cls.kind}", "version": VERSION}
+
+    @classmethod
+    def resume(cls, path: Path, settings: Any) -> Self:
+        """Open a file to append to. It is created if need be, and must match the dataclass."""
         wanted = asdict(settings)
         if not path.exists() or not path.stat().st_size:
-            path.write_text(json.dumps({**HEADER, "settings": wanted}) + "\n", encoding="utf-8")
+            first = {**cls._header(), "settings": wanted}
+            path.write_text(json.dumps(first) + "\n", encoding="utf-8")
         journal = cls(path)
         differences = [
             f"{name} is {journal.settings.get(name)!r} there and {value!r} here"
@@ -61,5 +70,5 @@ class Journal:
         except ValueError:
             record = None
         if not isinstance(record, dict) or ("problem" if number > 1 else "settings") not in record:
-            raise ValueError(f"line {number} of {self._path} is not a campaign's record")
+            raise ValueError(f"line {number} of {self._path} is not a {self.kind}'s record")
         return record

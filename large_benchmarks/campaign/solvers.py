@@ -77,12 +77,17 @@ def parse_assignment(text: str) -> tuple[str, int | float | str]:
     return name, value
 
 
-def run_solver(spec: str, problem: Problem, seconds: float) -> Result | PeerResult:
-    """Run the solver that `spec` names, with its options and a time limit."""
+def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:
+    """Split a spec into the solver's name and its options."""
     name, _, listed = spec.partition(":")
     if name not in SOLVERS:
         raise ValueError(f"unknown solver {name!r}: choose from {', '.join(SOLVERS)}")
-    options = dict(map(parse_assignment, listed.split(","))) if listed else {}
+    return name, dict(map(parse_assignment, listed.split(","))) if listed else {}
+
+
+def run_solver(spec: str, problem: Problem, seconds: float) -> Result | PeerResult:
+    """Run the solver that `spec` names, with its options and a time limit."""
+    name, options = parse_spec(spec)
     return SOLVERS[name](problem, seconds, options)
 
 

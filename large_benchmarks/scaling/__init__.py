@@ -1,0 +1,1 @@
+"""Scaling studies: how the cost of a solve grows with the size of one problem."""
