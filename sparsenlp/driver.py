@@ -17,6 +17,7 @@ from sparsenlp.result import Result, Status
 from sparsenlp.retries import RETRIED, Attempts
 from sparsenlp_kernels.arrays import Vector
 from sparsenlp_kernels.factorizer import LinearAlgebraError
+from sparsenlp_kernels.memory import FactorTooLargeError
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ class Driver:
         self._nit = 0
 
     def run(self, start: Start | None, stats: dict[str, Any]) -> Result:
+        start = start and self._formulation.to_model(start)
+        point = None
         try:
             point = self._begin(start)
             while True:
@@ -64,10 +67,13 @@ class Driver:
                 point = self._step(point)
         except Ending as ending:
             return self._result(self._attempts.best(ending), stats)
+        except FactorTooLargeError as error:
+            message = self._too_large(error, stats["method"])
+            point = point or self._unmeasured(start)
+            return self._result(Ending(Status.STALLED, message, point), stats)
 
     def _begin(self, start: Start | None) -> Measured:
         formulation = self._formulation
-        start = start and formulation.to_model(start)
         try:
             self._method.begin(start)
             point = formulation.measure(*self._method.point())
@@ -75,14 +81,24 @@ class Driver:
                 self._referee.expect_no_progress()
             return point
         except EvaluationError as error:
-            x, status = formulation.first_point(start), Status.EVALUATION_ERROR
-            point = Measured(x, np.zeros(formulation.m), np.zeros(x.size), *[np.nan] * 5)
+            status, point = Status.EVALUATION_ERROR, self._unmeasured(start)
             raise Ending(status, f"At the start, {error}. {ADVICE[status]}", point) from None
+
+    def _unmeasured(self, start: Start | None) -> Measured:
+        x = self._formulation.first_point(start)
+        return Measured(x, np.zeros(self._formulation.m), np.zeros(x.size), *[np.nan] * 5)
+
+    def _too_large(self, error: FactorTooLargeError, method: str) -> str:
+        is_smallest = method != "interior" or self._method.stats()["kkt"] == "nullspace"
+        other = "" if is_smallest else 'kkt="nullspace", which factors only a basis, or '
+        return f"The problem is too large: {error}. Try {other}a smaller size."
 
     def _step(self, point: Measured) -> Measured:
         try:
             self._advance(point)
             following = self._formulation.measure(*self._method.point())
+        except FactorTooLargeError:
+            raise  # no other start would make it smaller
         except (CannotContinue, EvaluationError, LinearAlgebraError) as error:
             ending = self._referee.verdict(_as_failure(error), point)
             if ending.status not in RETRIED:

@@ -38,12 +38,12 @@ class Options:
     linear_solver: str = _option(
         "auto",
         "The sparse factorisation: auto takes Pardiso where it is installed.",
-        *("auto", "pardiso", "superlu"),
+        *("auto", "pardiso", "cholmod", "superlu"),
     )
     kkt: str = _option(
         "auto",
         "The form in which the interior method solves its Newton system.",
-        *("auto", "full", "nullspace"),
+        *("auto", "full", "condensed", "nullspace"),
     )
 
     def __post_init__(self) -> None:
@@ -58,6 +58,11 @@ class Options:
         for option in fields(self):
             if choices := option.metadata.get("choices"):
                 require_choice(option.name, getattr(self, option.name), choices)
+        if (self.linear_solver, self.kkt) == ("cholmod", "full"):
+            raise ValueError(
+                "linear_solver='cholmod' has no indefinite factorisation, which kkt='full' needs: "
+                "use kkt='condensed' or 'nullspace', or another linear_solver"
+            )
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> "Options":

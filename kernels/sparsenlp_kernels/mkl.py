@@ -12,6 +12,7 @@ import numpy as np
 
 from sparsenlp_kernels.arrays import Matrix, Vector
 from sparsenlp_kernels.factorizer import LinearAlgebraError, SingularMatrixError
+from sparsenlp_kernels.memory import exhausted, require_memory
 
 LIBRARY_VARIABLE = "PYPARDISO_MKL_RT"
 INDEX_LIMIT = np.iinfo(np.int32).max
@@ -28,6 +29,7 @@ _ERRORS = {
     -8: "32-bit integer overflow",
 }
 _SINGULAR = (-4, -7)
+_TOO_LARGE = (-2, -8)
 
 
 class Phase(IntEnum):
@@ -47,6 +49,7 @@ class Setting(IntEnum):
     TRANSPOSED = 11
     MATCHING = 12
     PERTURBED_PIVOTS = 13
+    FACTOR_KIBIBYTES = 16
     FACTOR_NONZEROS = 17
     PIVOTING = 20
     POSITIVE_EIGENVALUES = 21
@@ -87,7 +90,7 @@ class Handle:
     """Pardiso's memory for one matrix, of one of its matrix types."""
 
     def __init__(self, matrix_type: int, settings: dict[Setting, int]) -> None:
-        self._in_use = False
+        self._in_use = self._has_room = False
         self._pointers = np.zeros(64, np.intp)
         self.iparm = np.zeros(64, np.int32)
         always = {Setting.EXPLICIT: 1, Setting.ZERO_BASED: 1, Setting.FACTOR_NONZEROS: -1}
@@ -96,9 +99,10 @@ class Handle:
         self._integers = np.array([1, matrix_type, 0, 0, 0, 0, 0, 0], np.int32)
         self._matrix: tuple[np.ndarray, ...] = ()
 
-    def analyse(self, matrix: Matrix) -> None:
+    def analyse(self, matrix: Matrix, settings: dict[Setting, int] | None = None) -> None:
+        self._settings |= settings or {}
         if matrix.nnz >= INDEX_LIMIT:
-            raise LinearAlgebraError(f"{matrix.nnz} entries overflow Pardiso's 32-bit indices")
+            raise exhausted("Pardiso", _ERRORS[-8], matrix.shape[0], 8 * matrix.nnz)
         self.release()
         self.iparm[:] = 0
         self.iparm[list(self._settings)] = list(self._settings.values())
@@ -107,10 +111,16 @@ class Handle:
         self._call(Phase.ANALYSE)
 
     def factorize(self, matrix: Matrix) -> None:
+        if not self._has_room:
+            require_memory("Pardiso", self._factor_bytes())
+            self._has_room = True
         self._hold(matrix)
         self._call(Phase.FACTORIZE)
 
     def solve(self, rhs: Vector) -> Vector:
+        if not self._has_room:
+            require_memory("Pardiso", self._factor_bytes())
+            raise LinearAlgebraError("Pardiso holds no factor")
         rhs = np.asfortranarray(rhs, float)
         solution = np.empty_like(rhs)
         self._call(Phase.SOLVE, rhs, solution)
@@ -118,12 +128,17 @@ class Handle:
 
     def release(self) -> None:
         if self._in_use:
-            self._in_use = False
+            self._in_use = self._has_room = False
             self._call(Phase.RELEASE)
             self._pointers[:] = 0
 
     def __del__(self) -> None:
-        self.release()
+        if not sys.is_finalizing():
+            self.release()
+
+    def _factor_bytes(self) -> int:
+        """Return what the analysis foresees. Its count of entries would wrap at 16 GiB."""
+        return 1024 * int(self.iparm.view(np.uint32)[Setting.FACTOR_KIBIBYTES])
 
     def _hold(self, matrix: Matrix) -> None:
         """Keep the arrays alive: Pardiso reads them again in later phases."""
@@ -150,6 +165,9 @@ class Handle:
             if previous is not None:
                 limit_threads(previous)
         code = int(integers[6])
+        if code in _TOO_LARGE and phase != Phase.RELEASE:
+            self._has_room = False
+            raise exhausted("Pardiso", _ERRORS[code], int(integers[3]), self._factor_bytes())
         if code and phase != Phase.RELEASE:
             failure = SingularMatrixError if code in _SINGULAR else LinearAlgebraError
             raise failure(f"Pardiso error {code}: {_ERRORS.get(code, 'unknown cause')}")

@@ -1,6 +1,6 @@
 """Which direct solvers this machine has."""
 
-from sparsenlp_kernels import mkl
+from sparsenlp_kernels import cholmod, mkl
 from sparsenlp_kernels.factorizer import DefiniteFactorizer, SquareFactorizer, SymmetricFactorizer
 from sparsenlp_kernels.pardiso import PardisoDefinite, PardisoSquare, PardisoSymmetric
 from sparsenlp_kernels.square import SquareSolver
@@ -9,34 +9,45 @@ from sparsenlp_kernels.superlu import SuperLUDefinite, SuperLUSquare, SuperLUSym
 
 
 def available_solvers() -> list[str]:
-    """Return the names of the direct solvers that load, best first."""
-    return ["pardiso", "superlu"] if mkl.library() else ["superlu"]
+    """Return the names of the direct solvers that load, the default first."""
+    loads = {"pardiso": mkl.library(), "superlu": True, "cholmod": cholmod.library()}
+    return [name for name, library in loads.items() if library]
 
 
 def resolve_solver(name: str) -> str:
     """Turn "auto" into the best solver, and refuse one that is not installed."""
-    if name == "superlu":
-        return name
-    available = available_solvers()
     if name == "auto":
-        return available[0]
-    if name not in available:
-        raise ValueError(
-            f"linear_solver={name!r} is not available: it needs `pip install pypardiso`, "
-            "on a platform that MKL supports"
+        return "pardiso" if mkl.library() else "superlu"
+    if name == "pardiso" and not mkl.library():
+        needs = "`pip install pypardiso`, on a platform that MKL supports"
+    elif name == "cholmod" and not cholmod.library():
+        needs = (
+            "`pip install 'sparsenlp[cholmod]'`, which compiles against SuiteSparse "
+            "(on Debian 12: `apt install libsuitesparse-dev`, and add 'scikit-sparse<0.5')"
         )
-    return name
+    else:
+        return name
+    raise ValueError(f"linear_solver={name!r} is not available: it needs {needs}")
+
+
+def general_solver(name: str) -> str:
+    """Return the solver for the matrices that are not definite: CHOLMOD takes none."""
+    return resolve_solver("auto") if name == "cholmod" else name
 
 
 def symmetric_factorizer(name: str, stopwatch: Stopwatch) -> SymmetricFactorizer:
-    return PardisoSymmetric(stopwatch) if name == "pardiso" else SuperLUSymmetric(stopwatch)
+    is_pardiso = general_solver(name) == "pardiso"
+    return PardisoSymmetric(stopwatch) if is_pardiso else SuperLUSymmetric(stopwatch)
 
 
 def square_factorizer(name: str, stopwatch: Stopwatch) -> SquareFactorizer:
-    return PardisoSquare(stopwatch) if name == "pardiso" else SuperLUSquare(stopwatch)
+    is_pardiso = general_solver(name) == "pardiso"
+    return PardisoSquare(stopwatch) if is_pardiso else SuperLUSquare(stopwatch)
 
 
 def definite_factorizer(name: str, stopwatch: Stopwatch) -> DefiniteFactorizer:
+    if name == "cholmod":
+        return cholmod.CholmodDefinite(stopwatch)
     return PardisoDefinite(stopwatch) if name == "pardiso" else SuperLUDefinite(stopwatch)
 
 

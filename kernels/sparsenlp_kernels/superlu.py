@@ -1,17 +1,25 @@
 """Factorisations by SciPy's SuperLU, the portable fallback."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from sparsenlp_kernels.arrays import Indices, Matrix, Vector, same_pattern, with_values
 from sparsenlp_kernels.assembly import Submatrix
-from sparsenlp_kernels.factorizer import NotDefiniteError, SingularMatrixError
+from sparsenlp_kernels.factorizer import LinearAlgebraError, NotDefiniteError, SingularMatrixError
+from sparsenlp_kernels.fill import ESTIMATED_FROM, estimated_fill
+from sparsenlp_kernels.memory import exhausted, require_memory
 from sparsenlp_kernels.stopwatch import Stopwatch
 
 DENSE_ROW_FACTOR = 10  # a row is dense beyond this many times the root of the order, as in AMD
 STATIC_SHIFT = 1e-10
 CAREFUL_THRESHOLD = 0.01
+INDEX_LIMIT = np.iinfo(np.int32).max
+BYTES_PER_ENTRY = 22  # of L: its value, that of U, and their indices
 _DIAGONAL_PIVOTS = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 
 
@@ -47,14 +55,16 @@ class SuperLUSymmetric:
             factor = _factor(self._permuted(values), permc_spec="NATURAL", **_DIAGONAL_PIVOTS)
             if not np.array_equal(factor.perm_r, factor.perm_c):
                 raise SingularMatrixError("SuperLU met a zero on the diagonal")
-            negative = int(np.count_nonzero(factor.U.diagonal() < 0))
+            with _translated(upper.shape[0]):
+                negative = int(np.count_nonzero(factor.U.diagonal() < 0))
             if self._took_care:
                 factor = _factor(self._permuted(upper.data), diag_pivot_thresh=CAREFUL_THRESHOLD)
         self._factor, self.nonzeros = factor, factor.nnz
         return negative
 
     def solve(self, rhs: Vector) -> Vector:
-        assert self._factor is not None
+        if self._factor is None:
+            raise LinearAlgebraError("SuperLU holds no factor")
         with self._stopwatch("solves"):
             solution = np.empty_like(rhs)
             solution[self._order] = self._factor.solve(rhs[self._order])
@@ -69,9 +79,11 @@ class SuperLUSymmetric:
 
     def _analyse(self, upper: Matrix) -> None:
         """Order the matrix, and map the entries of its triangle to the permuted whole."""
+        self._analysed = self._factor = None
         numbered = with_values(upper, np.arange(1.0, upper.nnz + 1))
         whole = sparse.csr_array(numbered + sparse.triu(numbered, 1).T)
         self._order = minimum_degree_order(whole)
+        _require_room(upper, self._order, copies=2)  # reading the pivots copies the factor
         self._template = sparse.csc_array(whole[self._order][:, self._order])
         self._template.sort_indices()
         self._source = self._template.data.astype(np.intp) - 1
@@ -90,15 +102,35 @@ def minimum_degree_order(symmetric: Matrix) -> Indices:
         # SciPy has no ordering on its own, so take that of an incomplete factor that drops all.
         pattern = with_values(symmetric, np.ones(symmetric.nnz))[kept][:, kept]
         dominant = sparse.csc_array(pattern + sparse.diags_array(2.0 * degree[kept] + 1))
-        factor = spilu(dominant, drop_tol=1.0, permc_spec="MMD_AT_PLUS_A", **_DIAGONAL_PIVOTS)
+        with _translated(kept.size):
+            factor = spilu(dominant, drop_tol=1.0, permc_spec="MMD_AT_PLUS_A", **_DIAGONAL_PIVOTS)
         kept = kept[np.argsort(factor.perm_c)]
     return np.concatenate([kept, np.flatnonzero(is_dense)])
 
 
 def _factor(matrix: sparse.csc_array, **settings: object) -> SuperLU:
-    try:
+    with _translated(matrix.shape[0]):
         return splu(matrix, **settings)
+
+
+def _require_room(matrix: Matrix, order: Indices, copies: int) -> None:
+    if order.size >= ESTIMATED_FROM:
+        entries = estimated_fill(matrix, order)
+        needed = copies * BYTES_PER_ENTRY * entries
+        if entries >= INDEX_LIMIT:
+            raise exhausted("SuperLU", "32-bit integer overflow", order.size, needed)
+        require_memory("SuperLU", needed)
+
+
+@contextmanager
+def _translated(order: int) -> Iterator[None]:
+    try:
+        yield
+    except (MemoryError, SystemError) as error:  # the second when its count of bytes has wrapped
+        raise exhausted("SuperLU", "too little memory", order, 0) from error
     except RuntimeError as error:
+        if re.search("alloc|memory", str(error), re.IGNORECASE):
+            raise exhausted("SuperLU", "too little memory", order, 0) from error
         raise SingularMatrixError(f"SuperLU: {error}") from error
 
 
@@ -131,8 +163,10 @@ class SuperLUSquare:
     def factorize(self, matrix: Matrix) -> None:
         if not same_pattern(matrix, self._analysed):
             with self._stopwatch("analysis"):
+                self._analysed = self._factor = None
                 pattern = with_values(matrix, np.ones(matrix.nnz))
                 self._order = minimum_degree_order(sparse.csr_array(pattern + pattern.T))
+                _require_room(matrix, self._order, copies=1)
                 self._permutation = Submatrix(self._order, self._order)
                 self._analysed = matrix
         with self._stopwatch("factorization"):
@@ -145,7 +179,8 @@ class SuperLUSquare:
         self.nonzeros = self._factor.nnz
 
     def solve(self, rhs: Vector, transposed: bool = False) -> Vector:
-        assert self._factor is not None
+        if self._factor is None:
+            raise LinearAlgebraError("SuperLU holds no factor")
         with self._stopwatch("solves"):
             solution = np.empty_like(rhs)
             solution[self._order] = self._factor.solve(rhs[self._order], "N" if transposed else "T")

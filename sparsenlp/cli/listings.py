@@ -11,7 +11,7 @@ import sparsenlp
 from sparsenlp.gallery.catalogue import CATALOGUE, DEFAULT_SIZE
 from sparsenlp_kernels import available_solvers
 
-PACKAGES = ("numpy", "scipy", "pypardiso", "mkl", "matplotlib")
+PACKAGES = ("numpy", "scipy", "pypardiso", "mkl", "scikit-sparse", "matplotlib")
 
 
 def print_gallery() -> None:

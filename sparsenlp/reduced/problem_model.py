@@ -13,7 +13,12 @@ from sparsenlp.reduced.model import Linearization
 from sparsenlp_kernels.arrays import Indices, Vector
 from sparsenlp_kernels.null_space import NullSpace
 from sparsenlp_kernels.projector import Projector
-from sparsenlp_kernels.registry import resolve_solver, square_factorizer, symmetric_factorizer
+from sparsenlp_kernels.registry import (
+    general_solver,
+    resolve_solver,
+    square_factorizer,
+    symmetric_factorizer,
+)
 from sparsenlp_kernels.space import Space
 from sparsenlp_kernels.square import SquareSolver
 
@@ -105,7 +110,7 @@ class ProblemModel(Wrapper):
         self.objective, self.gradient = model.objective, model.gradient
         has_bounds = np.isfinite(model.lb).any() or np.isfinite(model.ub).any()
         self._form = "coordinate" if has_bounds else form
-        self._name = name = resolve_solver(setting.options.linear_solver)
+        self._name = name = general_solver(resolve_solver(setting.options.linear_solver))
         watch = setting.stopwatch
         self._keeper = BasisKeeper(model, setting.note)
         self._bases = Pool(lambda: SquareSolver(square_factorizer(name, watch)))

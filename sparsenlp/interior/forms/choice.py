@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from sparsenlp.interior.forms.condensed import CondensedForm
 from sparsenlp.interior.forms.fallback import Fallback
 from sparsenlp.interior.forms.form import Form, Saddle, UnsuitedError
 from sparsenlp.interior.forms.full import FullForm
@@ -23,6 +24,10 @@ MESH_FILL = 10.0
 def choose_form(model: Model, setting: Setting) -> Form:
     solver, kkt = resolve_solver(setting.options.linear_solver), setting.options.kkt
     full = FullForm(model.n, model.m, solver, setting.stopwatch)
+    if kkt == "condensed" or (kkt == "auto" and solver == "cholmod"):
+        setting.note("condensed form: " + ("CHOLMOD needs it" if kkt == "auto" else "as asked"))
+        condensed = CondensedForm(model.n, model.m, solver, setting.stopwatch)
+        return Fallback(lambda _: condensed, full, setting.note, is_final=False)
     if kkt == "auto" and (reason := _against_nullspace(model, setting)):
         setting.note(f"full KKT system: {reason}")
         return full
