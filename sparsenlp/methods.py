@@ -46,7 +46,7 @@ def _reduced_method(model: Scaled, setting: Setting) -> Method:
         )
 
     def with_barrier() -> Method:
-        setting.note("the reduced Hessian goes on with a barrier term and a feasibility phase")
+        setting.note("the reduced method starts again with a barrier term and a feasibility phase")
         return interior.InteriorMethod(model, replace(setting, variant=None), is_reduced=True)
 
     if not model.n:

@@ -20,6 +20,13 @@ def largest(values: Vector) -> float:
     return float(max(values.max(), -values.min())) if values.size else 0.0
 
 
+def as_slice(indices: Indices) -> Indices | slice:
+    """Return a slice for consecutive indices, which is several times faster to apply."""
+    if indices.size and (np.diff(indices) == 1).all():
+        return slice(int(indices[0]), int(indices[-1]) + 1)
+    return indices
+
+
 def with_values(matrix: Matrix, values: Vector) -> Matrix:
     """Return a matrix with new values that shares the index arrays of `matrix`."""
     twin = copy.copy(matrix)

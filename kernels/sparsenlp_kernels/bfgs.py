@@ -28,8 +28,11 @@ class CompactBFGS:
     def reset(self) -> None:
         self._steps, self._changes, self._factors = self._steps[:0], self._changes[:0], None
 
-    def update(self, step: Vector, change: Vector) -> None:
-        """Add a pair, damped as Powell does so that the matrix stays positive definite."""
+    def update(self, step: Vector, change: Vector, may_shrink: bool = True) -> None:
+        """Add a pair, damped as Powell does so that the matrix stays positive definite.
+
+        Unless it `may_shrink` the matrix, a pair with no positive curvature is skipped.
+        """
         length = float(np.linalg.norm(step))
         if not 0 < length < np.inf:
             return
@@ -37,6 +40,8 @@ class CompactBFGS:
         if not np.isfinite(change).all():
             return
         curvature = float(step @ change)
+        if curvature <= 0 and not may_shrink:
+            return
         scale = float(np.clip(curvature, *SCALE_RANGE)) if curvature > 0 else self.scale
         if not len(self):
             self.scale = scale

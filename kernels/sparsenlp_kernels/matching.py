@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+from scipy.sparse.csgraph import maximum_bipartite_matching, min_weight_full_bipartite_matching
 from scipy.sparse.linalg import splu
 
 from sparsenlp_kernels.arrays import Indices, Matrix, Vector, row_indices, row_maxima, with_values
 from sparsenlp_kernels.factorizer import SingularMatrixError
 
 NEGLIGIBLE = 1e-12  # beside the row's largest entry
+THRESHOLDS = (0.99, 0.7, 0.4, 0.1, 1e-2, 1e-3, 1e-5, NEGLIGIBLE)
+OPTIMAL_MATCHING_ROWS = 10_000  # the search for the largest product takes quadratic time
 DEPENDENT = 1e-9  # the sine of the angle between a row and the span of the others
 DENSE_ENTRIES = 4_000_000
 GRAM_SHIFT = 1e-14
@@ -53,6 +55,8 @@ def by_matching(J: Matrix, weights: Vector) -> Partition:
         return dominant
     m, n = J.shape
     rows, sizes = row_indices(J), _normalized(J, weights).data
+    if m > OPTIMAL_MATCHING_ROWS:
+        return _by_thresholds(with_values(J, np.abs(sizes)))
     kept = np.abs(sizes) > NEGLIGIBLE
     # Whole numbers: with rounding in its sums, the matching algorithm can cycle.
     costs = np.round(1 - 8 * np.log2(np.abs(sizes[kept])))
@@ -86,6 +90,16 @@ def by_elimination(J: Matrix, weights: Vector) -> Partition:
     rows = _leading_columns(dense.T)
     basic = _leading_columns(dense[rows])
     return Partition.of(rows[: basic.size], basic, n)
+
+
+def _by_thresholds(sizes: Matrix) -> Partition:
+    """Match every row with the smallest entry as large as can be, which takes nearly linear time."""
+    for threshold in THRESHOLDS:
+        columns = maximum_bipartite_matching(sizes >= threshold, perm_type="column")
+        if columns.min() >= 0:
+            break
+    rows = np.flatnonzero(columns >= 0)
+    return Partition.of(rows, columns[rows], sizes.shape[1])
 
 
 def _normalized(J: Matrix, weights: Vector) -> Matrix:

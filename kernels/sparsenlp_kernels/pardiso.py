@@ -1,5 +1,7 @@
 """Factorisations by MKL's Pardiso."""
 
+import numpy as np
+
 from sparsenlp_kernels.arrays import Matrix, Vector, same_pattern
 from sparsenlp_kernels.factorizer import NotDefiniteError, SingularMatrixError
 from sparsenlp_kernels.mkl import Handle, Setting
@@ -8,7 +10,10 @@ from sparsenlp_kernels.stopwatch import Stopwatch
 SYMMETRIC_INDEFINITE = -2
 POSITIVE_DEFINITE = 2
 UNSYMMETRIC = 11
+MINIMUM_DEGREE = 0
 NESTED_DISSECTION = 2
+LONG_ROW = 200
+LITTLE_FILL = 35  # entries in a row of the factor
 BUNCH_KAUFMAN_WITHOUT_REFINEMENT = 3
 SMALLEST_PIVOT_EXPONENT = 15
 TRANSPOSE = 2
@@ -30,7 +35,8 @@ class _Pardiso:
         self._stopwatch = stopwatch
         self._analysed: Matrix | None = None
         self._is_fresh = False
-        self._handle = Handle(matrix_type, {Setting.ORDERING: NESTED_DISSECTION} | settings)
+        self._handle = Handle(matrix_type, settings)
+        self._needs_dissection = Setting.TWO_LEVEL in settings
 
     def take_more_care(self) -> bool:
         if self._is_fresh:
@@ -47,11 +53,22 @@ class _Pardiso:
         if self._is_fresh:
             self._analysed = None
             with self._stopwatch("analysis"):
-                self._handle.analyse(matrix)
+                self._analyse(matrix)
             self._analysed = matrix
         with self._stopwatch("factorization"):
             self._handle.factorize(matrix)
-        self.nonzeros = int(self._handle.iparm[Setting.FACTOR_NONZEROS])
+        self.nonzeros = int(self._handle.iparm.view(np.uint32)[Setting.FACTOR_NONZEROS])
+
+    def _analyse(self, matrix: Matrix) -> None:
+        """Minimum degree is several times quicker, but not with long rows, nor good at much fill."""
+        handle = self._handle
+        degrees = np.diff(matrix.indptr) + np.bincount(matrix.indices, minlength=matrix.shape[0])
+        if not self._needs_dissection and degrees.max(initial=0) <= LONG_ROW:
+            handle.analyse(matrix, {Setting.ORDERING: MINIMUM_DEGREE})
+            if 0 <= handle.iparm[Setting.FACTOR_NONZEROS] <= LITTLE_FILL * matrix.shape[0]:
+                return
+        self._needs_dissection = True
+        handle.analyse(matrix, {Setting.ORDERING: NESTED_DISSECTION})
 
     def _solve(self, rhs: Vector) -> Vector:
         with self._stopwatch("solves"):

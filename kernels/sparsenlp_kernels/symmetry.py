@@ -59,4 +59,4 @@ class Symmetrizer:
             ratio[self._rows[edges]] = matrix.data[self._mirror[edges]] / matrix.data[edges]
             for _ in range(parents.size.bit_length()):
                 ratio, parents = ratio * ratio[parents], parents[parents]
-            return np.abs(ratio) * self._signs(matrix)
+            return np.copysign(ratio, self._signs(matrix))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparsenlp_kernels.arrays import EPSILON, Vector
+from sparsenlp_kernels.arrays import EPSILON, Vector, as_slice
 
 ROUNDING = 1e3 * EPSILON
 
@@ -12,39 +12,51 @@ class Bounds:
 
     def __init__(self, lb: Vector, ub: Vector) -> None:
         self.lb, self.ub = lb, ub
-        self._lower, self._upper = np.flatnonzero(lb > -np.inf), np.flatnonzero(ub < np.inf)
-        self.index = np.concatenate([self._lower, self._upper])
-        self.sign = np.repeat([1.0, -1.0], [self._lower.size, self._upper.size])
-        self.limit = np.concatenate([lb[self._lower], ub[self._upper]])
+        lower, upper = np.flatnonzero(lb > -np.inf), np.flatnonzero(ub < np.inf)
+        self._lower, self._upper, self._split = as_slice(lower), as_slice(upper), lower.size
+        self.index = np.concatenate([lower, upper])
+        self.sign = np.repeat([1.0, -1.0], [lower.size, upper.size])
+        self.limit = np.concatenate([lb[lower], ub[upper]])
+        self._signed_limit = self.sign * self.limit
         self.size = self.index.size
         self.one_sided = np.isinf(ub - lb)[self.index].astype(float)
         self._resolution = ROUNDING * np.abs(self.limit)
 
     def distance(self, v: Vector, carried: Vector | None = None) -> Vector:
         """Return the distances of v. Where rounding blurs one, keep the `carried` value."""
-        distance = self.sign * (v[self.index] - self.limit)
-        if carried is None:
-            return distance
-        is_blurred = (np.abs(distance) <= self._resolution) & (
-            np.abs(carried) <= 2 * self._resolution
-        )
-        return np.where(is_blurred | ((distance <= 0) & (carried > 0)), carried, distance)
+        distance = self.change(v)
+        distance -= self._signed_limit
+        if carried is not None:
+            near = np.flatnonzero(distance <= self._resolution)
+            d, kept, resolution = distance[near], carried[near], self._resolution[near]
+            is_blurred = (d >= -resolution) & (np.abs(kept) <= 2 * resolution)
+            distance[near] = np.where(is_blurred | ((d <= 0) & (kept > 0)), kept, d)
+        return distance
 
     def change(self, step: Vector) -> Vector:
         """Return the change in the distances for a step in v."""
-        return self.sign * step[self.index]
+        change = np.empty(self.size)
+        change[: self._split] = step[self._lower]
+        np.negative(step[self._upper], out=change[self._split :])
+        return change
 
     def total(self, values: Vector) -> Vector:
         """Add up the values of each variable's bounds."""
-        return np.bincount(self.index, values, self.lb.size).astype(float, copy=False)
+        total = np.zeros(self.lb.size)
+        total[self._lower] = values[: self._split]
+        total[self._upper] += values[self._split :]
+        return total
 
     def force(self, z: Vector) -> Vector:
         """Return the net multiplier on each variable."""
-        return self.total(self.sign * z)
+        force = np.zeros(self.lb.size)
+        force[self._lower] = z[: self._split]
+        force[self._upper] -= z[self._split :]
+        return force
 
     def clip(self, v: Vector, margin: Vector) -> Vector:
         """Project v on the box in which each distance is at least its margin."""
-        v, split = v.copy(), self._lower.size
+        v, split = v.copy(), self._split
         edge = self.limit + self.sign * margin
         v[self._lower] = np.maximum(v[self._lower], edge[:split])
         v[self._upper] = np.minimum(v[self._upper], edge[split:])

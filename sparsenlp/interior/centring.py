@@ -28,10 +28,6 @@ AMBITION = 1.5
 STRIDE = 0.1
 CENTRAL_RANGE = 10.0
 LEAST_GAIN = 0.01
-GAPREF = 1
-DIV = 0
-BOOST = 1.0
-SC = 1
 FLOOR = 0.1
 QUASI_NEWTON_FLOOR = 1e-3  # its dual residual falls slowly, however near the solution
 FLOOR_POWER = 1.5
@@ -103,7 +99,7 @@ class Centring:
         ratio = min(float(gap) / iterate.z.size / iterate.gap, 1.0)
         self._set_weight(max(ratio**3, STEEPEST_REDUCTION) * iterate.gap)
         corrected = self._towards(
-            system, self.weight - (primal * dual) ** SC * affine.distance * affine.z
+            system, self.weight - np.sqrt(primal * dual) * affine.distance * affine.z
         )
         if min(iterate.step_lengths(corrected.direction)) >= CORRECTOR_SHARE * min(primal, dual):
             return self._lengthened(system, corrected)
@@ -128,14 +124,10 @@ class Centring:
             products = (iterate.distance + primal * direction.distance) * (
                 iterate.z + dual * direction.z
             )
-            low, high = self.weight / CENTRAL_RANGE, self.weight * CENTRAL_RANGE
-            if GAPREF:
-                mean = max(self.weight, products.mean())
-                low, high = mean / CENTRAL_RANGE, mean * CENTRAL_RANGE
+            mean = max(self.weight, float(products.mean()))
+            low, high = mean / CENTRAL_RANGE, mean * CENTRAL_RANGE
             shift = np.maximum(np.clip(products, low, high) - products, -high)
-            trial = self._towards(
-                system, aim.target + BOOST * shift / (min(primal, dual) if DIV else 1)
-            )
+            trial = self._towards(system, aim.target + shift)
             trial_lengths = iterate.step_lengths(trial.direction)
             if sum(trial_lengths) < sum(lengths) + LEAST_GAIN:
                 break

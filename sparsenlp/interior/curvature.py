@@ -78,7 +78,7 @@ class QuasiNewtonCurvature:
         self._previous = None
 
     def _learn(self, iterate: Iterate, step: Vector, change: Vector) -> None:
-        self._matrix.update(step, change)
+        self._matrix.update(step, change, may_shrink=not iterate.was_cut)
 
 
 class ReducedCurvature(QuasiNewtonCurvature):
@@ -94,4 +94,4 @@ class ReducedCurvature(QuasiNewtonCurvature):
             tangent = self._projector.project(step)[1]
             # Nocedal and Overton: a mostly normal step says little about the reduced Hessian.
             if np.linalg.norm(tangent) >= LEAST_TANGENT_SHARE * np.linalg.norm(step):
-                self._matrix.update(tangent, self._projector.project(change)[1])
+                super()._learn(iterate, tangent, self._projector.project(change)[1])

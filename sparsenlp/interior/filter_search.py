@@ -5,6 +5,7 @@ for Large-Scale Nonlinear Programming", steps A-5.1 to A-5.10 and section 3.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,11 @@ from sparsenlp_kernels.factorizer import LinearAlgebraError
 
 BOUNDARY_MARGINS = (1e-8, 1e-2)  # the share of each distance that a step leaves: nu, within these
 BACKTRACK = 0.5
+JAMMED = 0.1  # a step to the boundary shorter than this
+PROJECTED_GAIN = 3.0  # over the jammed step, in length and in the fall of the infeasibility
+PROMISED_SHARE = 0.2  # of the fall that the step would give with no projection
+PROJECTED_BACKTRACK = 0.25
+KEPT_DISTANCE = 0.3
 CORRECTIONS = 4
 CORRECTION_GAIN = 0.99
 ERROR_GAIN = 0.99
@@ -59,6 +65,8 @@ class FilterSearch:
             return Step(trial, direction, longest, dual, is_tiny=True)
 
         test = StepTest(self._filter, start, direction, self._rule.weight)
+        if longest < JAMMED and (step := self._projected(test, direction, longest, dual)):
+            return step
         if step := self._longest_or_corrected(test, aim, longest, dual):
             return step
         if step := self._despite_noise(test, direction, longest, dual):
@@ -70,7 +78,8 @@ class FilterSearch:
         while (length := BACKTRACK * length) > shortest:
             step = self._trial(direction, length, dual)
             if self._accepts(test, step.iterate, length):
-                return step._replace(backtracked=length / longest)
+                trial = replace(step.iterate, was_cut=True)
+                return step._replace(iterate=trial, backtracked=length / longest)
         return self._by_error(direction, min(longest, dual))
 
     def _longest_or_corrected(
@@ -93,6 +102,22 @@ class FilterSearch:
                     return step
                 if step.iterate.point.infeasibility > CORRECTION_GAIN * previous.infeasibility:
                     break
+        return None
+
+    def _projected(
+        self, test: StepTest, direction: Direction, longest: float, dual: float
+    ) -> Step | None:
+        """Step past the few bounds that jam the step, and project: Zhang, equation (4.15)."""
+        start = self._start
+        infeasibility = start.point.infeasibility
+        length = 1.0
+        while length > PROJECTED_GAIN * longest:
+            trial = start.projected(direction, length, dual, KEPT_DISTANCE)
+            with suppress(EvaluationError):
+                goal = (1 - max(PROJECTED_GAIN * longest, PROMISED_SHARE * length)) * infeasibility
+                if trial.point.infeasibility <= goal and self._accepts(test, trial, length):
+                    return Step(trial, direction, length, dual)
+            length *= PROJECTED_BACKTRACK
         return None
 
     def _trial(self, direction: Direction, primal: float, dual: float) -> Step:

@@ -55,7 +55,7 @@ class FlexibleSearch:
                     trial.point.evaluate()
                     self.error_steps += int(reduces_error)
                     reset = reset_slacks(loose if decreases[1] else merit, trial)
-                    return Accepted(reset, length, bool(decreases[1]))
+                    return Accepted(replace(reset, was_cut=length < 1), length, bool(decreases[1]))
             except EvaluationError as error:
                 failure = CannotContinue(str(error), Status.EVALUATION_ERROR)
             length *= BACKTRACK

@@ -63,6 +63,7 @@ class Iterate:
     y: Vector
     z: Vector
     distance: Vector
+    was_cut: bool = False  # whether the search shortened the step that led here
 
     @cached_property
     def pull(self) -> Vector:
@@ -95,6 +96,16 @@ class Iterate:
             self.y + primal * direction.y,
             self.z + dual * direction.z,
             self.bounds.distance(v, self.distance + primal * direction.distance),
+        )
+
+    def projected(self, direction: Direction, primal: float, dual: float, kept: float) -> "Iterate":
+        """Step, but stop each variable where it has only the share `kept` of a distance left."""
+        margin = kept * self.distance
+        v = self.bounds.clip(self.point.v + primal * direction.v, margin)
+        carried = np.maximum(self.distance + primal * direction.distance, margin)
+        y, z = self.y + primal * direction.y, self.z + dual * direction.z
+        return Iterate(
+            self.bounds, Point(self.point.model, v), y, z, self.bounds.distance(v, carried)
         )
 
     def moved_to(self, v: Vector) -> "Iterate":

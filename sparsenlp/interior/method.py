@@ -26,7 +26,7 @@ from sparsenlp_kernels.factorizer import LinearAlgebraError
 from sparsenlp_kernels.projector import Projector
 from sparsenlp_kernels.registry import resolve_solver, symmetric_factorizer
 
-LSQ = 3000
+LEAST_SQUARES_ROWS = 3000  # with more, the first multipliers are not worth a factorisation
 RELAXATION = 0.1  # of the tolerance
 LEAST_CENTRING = 1e-3  # of the tolerance
 
@@ -123,7 +123,7 @@ class InteriorMethod:
 
     def _follow_from_x0(self, route: Route) -> None:
         iterate = cold_start(self._model, route.margin, route.scatter)
-        if self._model.n and self._model.m < LSQ:
+        if self._model.n and self._model.m < LEAST_SQUARES_ROWS:
             iterate = with_estimated_multipliers(self._form, iterate)
         self._follow(iterate, route)
 

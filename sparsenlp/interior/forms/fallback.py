@@ -50,7 +50,7 @@ class Fallback:
         return self._full.solve(rhs)
 
     def stats(self) -> dict[str, object]:
-        return (self._cheap or self._full).stats()
+        return (self._cheap or self._full).stats() | {"fallbacks": self._fallbacks}
 
     def close(self) -> None:
         for form in filter(None, (self._cheap, self._full)):

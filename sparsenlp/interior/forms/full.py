@@ -3,6 +3,7 @@
 from sparsenlp.interior.forms.form import Saddle
 from sparsenlp_kernels.arrays import Vector
 from sparsenlp_kernels.assembly import SaddleAssembler
+from sparsenlp_kernels.elimination import Eliminating
 from sparsenlp_kernels.factorizer import Inertia
 from sparsenlp_kernels.registry import symmetric_factorizer
 from sparsenlp_kernels.stopwatch import Stopwatch
@@ -13,8 +14,8 @@ class FullForm:
     is_direct = True
 
     def __init__(self, n: int, m: int, solver: str, stopwatch: Stopwatch) -> None:
-        self._assembler = SaddleAssembler(n, m)
-        self._factorizer = symmetric_factorizer(solver, stopwatch)
+        self._assembler, self._stopwatch = SaddleAssembler(n, m), stopwatch
+        self._factorizer = Eliminating(symmetric_factorizer(solver, stopwatch), negative=m)
         self._solver = SymmetricSolver(self._factorizer, negative=m)
 
     def factorize(self, saddle: Saddle) -> Inertia:
@@ -23,7 +24,8 @@ class FullForm:
         )
 
     def solve(self, rhs: Vector) -> Vector:
-        return self._solver.solve(rhs)
+        with self._stopwatch("solves"):
+            return self._solver.solve(rhs)
 
     def stats(self) -> dict[str, object]:
         name, nonzeros = self._factorizer.name, self._factorizer.nonzeros

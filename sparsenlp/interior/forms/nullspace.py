@@ -25,7 +25,8 @@ KEPT_DIRECTIONS = 300
 # and one more for every few entries in a row of the basis's Cholesky factor.
 STEPS_PER_FACTORIZATION = 16
 FILL_PER_STEP = 6
-MOST_STEPS = 1000
+OVERRUN = 2  # the full form's first system also pays for its analysis
+MOST_STEPS = 500
 
 
 class NullspaceForm:
@@ -44,7 +45,7 @@ class NullspaceForm:
     ) -> None:
         """A thrifty form gives up when conjugate gradients cost more than a full factorisation."""
         self._partition, self._inequalities, self._is_thrifty = partition, inequalities, is_thrifty
-        self._splitter = Splitter(partition)
+        self._splitter, self._stopwatch = Splitter(partition), stopwatch
         self._solver = square_solver(solver, stopwatch)
         self._freedoms = freedoms = partition.nonbasic.size
         self._assembler = SaddleAssembler(freedoms, 0)
@@ -62,8 +63,8 @@ class NullspaceForm:
     def factorize(self, saddle: Saddle) -> Inertia:
         if largest(saddle.dual[self._partition.rows]) > NEGLIGIBLE_DUAL:
             raise UnsuitedError("the equalities have a penalty term")
-        if self._is_thrifty and self._iteration and self._iteration.steps > 0.7 * self._budget():
-            raise UnsuitedError("conjugate gradients are about to cost more than a factorisation")
+        if self._is_thrifty and self._iteration and self._iteration.steps > self._budget():
+            raise UnsuitedError("conjugate gradients cost more than a factorisation")
         self._accuracy = max(saddle.accuracy, TIGHTEST)
         self._iteration = None
         basis, rest = self._splitter.split(saddle.J)
@@ -83,15 +84,12 @@ class NullspaceForm:
         if rhs.ndim > 1:
             return np.column_stack([self.solve(column) for column in rhs.T])
         try:
-            reduced, others = self._system.reduce(rhs)
-            p, others = (self._iterate if self._iteration else self._solve_assembled)(
-                reduced, others
-            )
+            with self._stopwatch("solves"):
+                return self._solve(rhs)
         except SingularMatrixError as error:
             raise UnsuitedError("the basis is singular") from error
         except OverBudgetError as error:
             raise UnsuitedError(str(error)) from error
-        return self._system.expand(rhs, p, others)
 
     def stats(self) -> dict[str, object]:
         name, nonzeros = self._solver.factorizer.name, self._solver.factorizer.nonzeros
@@ -101,6 +99,11 @@ class NullspaceForm:
         self._iteration = None
         self._solver.close()
         self._reduced_solver.factorizer.close()
+
+    def _solve(self, rhs: Vector) -> Vector:
+        reduced, others = self._system.reduce(rhs)
+        solve = self._iterate if self._iteration else self._solve_assembled
+        return self._system.expand(rhs, *solve(reduced, others))
 
     def _refresh(self, basis: Matrix) -> None:
         """Factor the basis, unless the old factor errs by less than is allowed on a smooth vector."""
@@ -149,10 +152,10 @@ class NullspaceForm:
             return self._accuracy**2 * float(energy)
 
         start = np.concatenate([np.zeros(2 * k), others])
-        total = self._iteration.solve(reduced, start, goal, self._budget())
+        total = self._iteration.solve(reduced, start, goal, OVERRUN * self._budget())
         return total[:k], total[2 * k :]
 
     def _budget(self) -> float:
         if not self._is_thrifty:
-            return min(MOST_STEPS, 2 * self._freedoms)
+            return min(MOST_STEPS, self._freedoms)
         return STEPS_PER_FACTORIZATION + self.fill / FILL_PER_STEP

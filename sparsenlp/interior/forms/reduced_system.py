@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsenlp.interior.forms.form import Saddle
-from sparsenlp_kernels.arrays import Indices, Matrix, Vector, by_row, with_values
+from sparsenlp_kernels.arrays import Indices, Matrix, Vector, as_slice, by_row, with_values
 from sparsenlp_kernels.matching import Partition
 from sparsenlp_kernels.square import SquareSolver
 
@@ -28,7 +28,8 @@ class ReducedSystem:
         rest: Matrix,
         solver: SquareSolver,
     ) -> None:
-        self._saddle, self._partition, self._solver = saddle, partition, solver
+        self._solver, self._equalities = solver, partition.rows.size
+        self._rows, self._basic, self._nonbasic = map(as_slice, partition)
         self._rest, self._rest_transpose = rest, rest.T
         self._inequalities = inequalities
         diagonal = saddle.H.diagonal()
@@ -45,13 +46,13 @@ class ReducedSystem:
         sizes = np.abs(self._diagonal)
         if self._G is not None:
             sizes += self._weights @ with_values(self._G, np.square(self._G.data))
-        nonbasic = sizes[self._partition.nonbasic]
+        nonbasic = sizes[self._nonbasic]
         floor = SMALLEST_DIAGONAL * min(1.0, float(sizes.mean())) or 1.0
-        return np.maximum(nonbasic, floor), sizes[self._partition.basic]
+        return np.maximum(nonbasic, floor), sizes[self._basic]
 
     def multiply(self, p: Vector) -> Vector:
         """Return R p, followed by the basic variables and the multipliers that go with p."""
-        _, basic, nonbasic = self._partition
+        basic, nonbasic = self._basic, self._nonbasic
         step = np.empty((self._diagonal.size, *p.shape[1:]))
         step[nonbasic] = p
         step[basic] = moved = self._solver.solve(-(self._rest @ p))
@@ -61,8 +62,8 @@ class ReducedSystem:
 
     def reduce(self, rhs: Vector) -> tuple[Vector, Vector]:
         """Return the reduced right-hand side, and the basic variables and multipliers at p = 0."""
-        (rows, basic, nonbasic), n = self._partition, self._diagonal.size
-        by_equality = rhs[n:][rows]
+        rows, basic, nonbasic, n = self._rows, self._basic, self._nonbasic, self._diagonal.size
+        by_equality = rhs[n:][rows].copy()
         if self._particular is None or not np.array_equal(by_equality, self._particular[0]):
             step = np.zeros(n)
             step[basic] = self._solver.solve(by_equality)
@@ -78,10 +79,10 @@ class ReducedSystem:
 
     def expand(self, rhs: Vector, p: Vector, others: Vector) -> Vector:
         """Return the whole solution, from p and its basic variables and multipliers."""
-        (rows, basic, nonbasic), n = self._partition, self._diagonal.size
+        rows, basic, nonbasic, n = self._rows, self._basic, self._nonbasic, self._diagonal.size
         solution = np.empty(rhs.size)
         step, y = solution[:n], solution[n:]
-        step[nonbasic], step[basic], y[rows] = p, others[: basic.size], others[basic.size :]
+        step[nonbasic], (step[basic], y[rows]) = p, np.split(others, [self._equalities])
         if self._G is not None:
             y[self._inequalities] = self._weights * (self._G @ step - rhs[n:][self._inequalities])
         return solution
