@@ -16,8 +16,9 @@ class OverBudgetError(LinearAlgebraError):
 class ConjugateGradients:
     """Keeps its directions, so that a later right-hand side starts from their span for free.
 
-    The preconditioner M is a diagonal. `multiply(p)` returns R p, followed by any by-products that are linear in p. A solution comes
-    with its by-products in the same way. Each direction is made conjugate to all that are kept.
+    The preconditioner M is a diagonal. `multiply(p)` returns R p, followed by any by-products that
+    are linear in p. A solution comes with its by-products in the same way. Each direction is made
+    conjugate to all that are kept.
     """
 
     def __init__(self, multiply: Operator, diagonal: Vector, memory: int) -> None:

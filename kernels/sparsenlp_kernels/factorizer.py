@@ -56,7 +56,7 @@ class DefiniteFactorizer(Protocol):
     nonzeros: int
 
     def factorize(self, upper: Matrix) -> None:
-        """Factor an upper triangle, stored as for SymmetricFactorizer, or raise NotDefiniteError."""
+        """Factor a triangle, stored as for SymmetricFactorizer, or raise NotDefiniteError."""
 
     def solve(self, rhs: Vector) -> Vector:
         """Solve for a vector or a block of columns, with no check of the residual."""

@@ -93,7 +93,7 @@ def by_elimination(J: Matrix, weights: Vector) -> Partition:
 
 
 def _by_thresholds(sizes: Matrix) -> Partition:
-    """Match every row with the smallest entry as large as can be, which takes nearly linear time."""
+    """Match every row with the smallest entry as large as can be, in nearly linear time."""
     for threshold in THRESHOLDS:
         columns = maximum_bipartite_matching(sizes >= threshold, perm_type="column")
         if columns.min() >= 0:

@@ -60,7 +60,7 @@ class _Pardiso:
         self.nonzeros = int(self._handle.iparm.view(np.uint32)[Setting.FACTOR_NONZEROS])
 
     def _analyse(self, matrix: Matrix) -> None:
-        """Minimum degree is several times quicker, but not with long rows, nor good at much fill."""
+        """Minimum degree is quick unless rows are long, and good unless there is much fill."""
         handle = self._handle
         degrees = np.diff(matrix.indptr) + np.bincount(matrix.indices, minlength=matrix.shape[0])
         if not self._needs_dissection and degrees.max(initial=0) <= LONG_ROW:

@@ -16,7 +16,7 @@ class Symmetrizer:
         self._mapped: Matrix | None = None
 
     def upper(self, matrix: Matrix) -> tuple[Matrix, Vector] | None:
-        """Return the upper triangle of S A, and S, if that is symmetric with a positive diagonal."""
+        """Return the upper triangle of S A, and S, if it is symmetric with a positive diagonal."""
         if not same_pattern(matrix, self._mapped):
             self._map(matrix)
         if self._mirror is None:
@@ -49,6 +49,7 @@ class Symmetrizer:
 
     def _along_tree(self, matrix: Matrix) -> Vector:
         """Make the entries of a spanning tree symmetric, by pointer jumping towards its root."""
+        assert self._mirror is not None
         graph = matrix.copy()
         graph.eliminate_zeros()
         _, parents = breadth_first_order(graph, 0)

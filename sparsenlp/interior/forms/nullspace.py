@@ -16,6 +16,7 @@ from sparsenlp_kernels.stopwatch import Stopwatch
 from sparsenlp_kernels.symmetric import SymmetricSolver
 
 FEW_FREEDOMS = 24  # up to here the reduced Hessian is assembled
+LARGEST_GROWTH = 1e6  # of Z, whose square multiplies the rounding in the reduced Hessian
 BLOCK = 8  # right-hand sides
 NEGLIGIBLE_DUAL = 1e-8
 TIGHTEST = 1e-9
@@ -103,10 +104,13 @@ class NullspaceForm:
     def _solve(self, rhs: Vector) -> Vector:
         reduced, others = self._system.reduce(rhs)
         solve = self._iterate if self._iteration else self._solve_assembled
-        return self._system.expand(rhs, *solve(reduced, others))
+        solution = self._system.expand(rhs, *solve(reduced, others))
+        if not np.isfinite(solution.sum()):
+            raise UnsuitedError("the basis is too badly conditioned")
+        return solution
 
     def _refresh(self, basis: Matrix) -> None:
-        """Factor the basis, unless the old factor errs by less than is allowed on a smooth vector."""
+        """Factor the basis, unless the old factor is accurate enough on a smooth vector."""
         old = self._factored
         if same_matrix(basis, old):
             return
@@ -124,11 +128,14 @@ class NullspaceForm:
         k = self._freedoms
         if not k:
             return Inertia.CORRECT
-        blocks = [
-            system.multiply(np.eye(k)[:, first : first + BLOCK])[:k] for first in range(0, k, BLOCK)
-        ]
-        R = sparse.csr_array(np.hstack(blocks))
-        upper = self._assembler.assemble(R, sparse.csr_array((0, k)), np.zeros(k), np.zeros(0))
+        R, identity = np.empty((k, k)), np.eye(k)
+        for first in range(0, k, BLOCK):
+            images = system.multiply(identity[:, first : first + BLOCK])
+            if not largest(images[k : k + self._partition.basic.size]) <= LARGEST_GROWTH:
+                raise UnsuitedError("the basis is too badly conditioned")
+            R[:, first : first + BLOCK] = images[:k]
+        no_rows = sparse.csr_array((0, k))
+        upper = self._assembler.assemble(sparse.csr_array(R), no_rows, np.zeros(k), np.zeros(0))
         inertia = self._reduced_solver.factorize(upper)
         return inertia if inertia is Inertia.CORRECT else Inertia.INDEFINITE
 
