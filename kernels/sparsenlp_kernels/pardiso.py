@@ -13,6 +13,8 @@ UNSYMMETRIC = 11
 MINIMUM_DEGREE = 0
 NESTED_DISSECTION = 2
 LONG_ROW = 200
+SMALL_ORDER = 20_000
+THIN_DEGREE = 6.5  # with the diagonal counted twice: a 2-D stencil has six
 LITTLE_FILL = 35  # entries in a row of the factor
 BUNCH_KAUFMAN_WITHOUT_REFINEMENT = 3
 SMALLEST_PIVOT_EXPONENT = 15
@@ -63,7 +65,8 @@ class _Pardiso:
         """Minimum degree is quick unless rows are long, and good unless there is much fill."""
         handle = self._handle
         degrees = np.diff(matrix.indptr) + np.bincount(matrix.indices, minlength=matrix.shape[0])
-        if not self._needs_dissection and degrees.max(initial=0) <= LONG_ROW:
+        is_thin = degrees.size <= SMALL_ORDER or degrees.mean() <= THIN_DEGREE
+        if is_thin and not self._needs_dissection and degrees.max(initial=0) <= LONG_ROW:
             handle.analyse(matrix, {Setting.ORDERING: MINIMUM_DEGREE})
             if 0 <= handle.iparm[Setting.FACTOR_NONZEROS] <= LITTLE_FILL * matrix.shape[0]:
                 return

@@ -24,9 +24,9 @@ KEPT_NUMBERS = 40_000_000  # in the directions of conjugate gradients
 KEPT_DIRECTIONS = 300
 # A full factorisation and its solves cost as much as about this many steps of conjugate gradients,
 # and one more for every few entries in a row of the basis's Cholesky factor.
-STEPS_PER_FACTORIZATION = 16
+STEPS_PER_FACTORIZATION = 22
 FILL_PER_STEP = 6
-OVERRUN = 2  # the full form's first system also pays for its analysis
+ANALYSIS = 1.5  # the cost of changing to the full form, in such factorisations
 MOST_STEPS = 500
 
 
@@ -51,6 +51,7 @@ class NullspaceForm:
         self._freedoms = freedoms = partition.nonbasic.size
         self._assembler = SaddleAssembler(freedoms, 0)
         self._reduced_solver = SymmetricSolver(symmetric_factorizer(solver, stopwatch), negative=0)
+        self._overspent = 0.0
         self._factored: Matrix | None = None
         self._smooth: Vector | None = None
         self._iteration: ConjugateGradients | None = None
@@ -64,8 +65,11 @@ class NullspaceForm:
     def factorize(self, saddle: Saddle) -> Inertia:
         if largest(saddle.dual[self._partition.rows]) > NEGLIGIBLE_DUAL:
             raise UnsuitedError("the equalities have a penalty term")
-        if self._is_thrifty and self._iteration and self._iteration.steps > self._budget():
-            raise UnsuitedError("conjugate gradients cost more than a factorisation")
+        if self._is_thrifty and self._iteration:
+            excess = max(0.0, self._iteration.steps - self._break_even())
+            self._overspent += excess
+            if self._overspent + excess > ANALYSIS * self._break_even():
+                raise UnsuitedError("conjugate gradients cost more than a factorisation")
         self._accuracy = max(saddle.accuracy, TIGHTEST)
         self._iteration = None
         basis, rest = self._splitter.split(saddle.J)
@@ -159,10 +163,13 @@ class NullspaceForm:
             return self._accuracy**2 * float(energy)
 
         start = np.concatenate([np.zeros(2 * k), others])
-        total = self._iteration.solve(reduced, start, goal, OVERRUN * self._budget())
+        total = self._iteration.solve(reduced, start, goal, self._budget())
         return total[:k], total[2 * k :]
 
     def _budget(self) -> float:
         if not self._is_thrifty:
-            return min(MOST_STEPS, self._freedoms)
+            return min(MOST_STEPS, 2 * self._freedoms)
+        return (1 + ANALYSIS) * self._break_even() - self._overspent
+
+    def _break_even(self) -> float:
         return STEPS_PER_FACTORIZATION + self.fill / FILL_PER_STEP
