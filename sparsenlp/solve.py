@@ -21,7 +21,7 @@ from sparsenlp.reduced.simulation_formulation import SimulationFormulation
 from sparsenlp.reduced.simulation_method import simulation_parts
 from sparsenlp.report import open_log
 from sparsenlp.result import Result
-from sparsenlp_kernels.registry import resolve_solver
+from sparsenlp_kernels.registry import general_solver, resolve_solver
 from sparsenlp_kernels.stopwatch import Stopwatch
 from sparsenlp_kernels.threads import limited_threads
 
@@ -69,7 +69,9 @@ def solve(
     elif isinstance(problem, Problem):
         plan = _plan_problem(problem, method, variant, settings, calls)
         with stopwatch("loading"):
-            resolve_solver(settings.linear_solver)
+            solver = resolve_solver(settings.linear_solver)
+            if settings.threads:
+                general_solver(solver)  # CHOLMOD's partner: only a loaded library can be limited
     else:
         raise TypeError(
             f"problem must be a sparsenlp.Problem or Simulation, not {type(problem).__name__}"

@@ -8,6 +8,8 @@ from sparsenlp_kernels.arrays import Vector
 from sparsenlp_kernels.factorizer import LinearAlgebraError, NotDefiniteError
 from sparsenlp_kernels.refinement import Operator
 
+DRIFT = 1e-3  # of the allowed error
+
 
 class OverBudgetError(LinearAlgebraError):
     """An iteration has used the work that it was allowed."""
@@ -44,7 +46,9 @@ class ConjugateGradients:
             # Rounding, too, leaves a part in the kept directions, which no new one would remove.
             lengths = self._directions[0] @ residual if self._count else np.zeros(0)
             if lengths.any():
-                change = lengths @ self._rows[: self._count]
+                is_drifting = lengths[:-1] @ lengths[:-1] > DRIFT * allowed
+                first = 0 if is_drifting or residual is rhs else self._count - 1
+                change = lengths[first:] @ self._rows[first : self._count]
                 total += change
                 residual, allowed = residual - change[size : 2 * size], goal(total)
             direction = residual / self._diagonal

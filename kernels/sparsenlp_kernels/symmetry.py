@@ -2,9 +2,17 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from sparsenlp_kernels.arrays import Matrix, Vector, largest, row_indices, same_pattern, with_values
+from sparsenlp_kernels.arrays import (
+    Indices,
+    Matrix,
+    Vector,
+    largest,
+    row_indices,
+    same_pattern,
+    with_values,
+)
 
 ROUNDING = 1e-12
 
@@ -48,12 +56,9 @@ class Symmetrizer:
         return np.sign(matrix.data[self._diagonal])
 
     def _along_tree(self, matrix: Matrix) -> Vector:
-        """Make the entries of a spanning tree symmetric, by pointer jumping towards its root."""
+        """Make the entries of a spanning forest symmetric, by pointer jumping towards its roots."""
         assert self._mirror is not None
-        graph = matrix.copy()
-        graph.eliminate_zeros()
-        _, parents = breadth_first_order(graph, 0)
-        parents = np.where(parents < 0, np.arange(parents.size), parents)
+        parents = _spanning_forest(matrix)
         edges = np.flatnonzero(matrix.indices == parents[self._rows])
         ratio = np.ones(parents.size)
         with np.errstate(all="ignore"):
@@ -61,3 +66,15 @@ class Symmetrizer:
             for _ in range(parents.size.bit_length()):
                 ratio, parents = ratio * ratio[parents], parents[parents]
             return np.copysign(ratio, self._signs(matrix))
+
+
+def _spanning_forest(matrix: Matrix) -> Indices:
+    """Return each node's parent. A root is its own."""
+    graph, n = matrix.copy(), matrix.shape[0]
+    graph.eliminate_zeros()
+    _, roots = np.unique(connected_components(graph, directed=False)[1], return_index=True)
+    # An extra node that leads to every component lets one search cover them all.
+    ends, starts = np.r_[graph.indices, roots], np.r_[graph.indptr, graph.nnz + roots.size]
+    joined = sparse.csr_array((np.ones(ends.size), ends, starts), shape=(n + 1, n + 1))
+    parents = breadth_first_order(joined, n)[1][:n]
+    return np.where((parents < 0) | (parents == n), np.arange(n), parents)

@@ -8,29 +8,47 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
-_active: list[Any] = []  # the one limiter in force, and then a marker for each solve that shares it
+_active: list[Any] = []  # the shared limiter, and then a marker for each solve that shares it
 
 
 @contextmanager
 def limited_threads(threads: int | None, *, quiets_openblas: bool) -> Iterator[None]:
-    """Limit every pool to `threads`, or else OpenBLAS to one if asked.
+    """Limit every loaded pool to `threads`, or else OpenBLAS to one if asked.
 
     Idle OpenBLAS threads spin after each product of long vectors, and take the cores from MKL.
-    The limits are the whole process's, so solves that overlap share those of the first.
+    The limits of MKL and OpenMP belong to the calling thread. That of OpenBLAS's own pool is the
+    whole process's, so solves that overlap share the first one's.
     """
     if not (threads or quiets_openblas):
         yield
         return
-    with _lock:
+    pools = ThreadpoolController()
+    pools = pools if threads else pools.select(internal_api="openblas")
+    shared: list[str] = []
+    own: list[str] = []
+    for pool in pools.info():
+        is_shared = pool["internal_api"] == "openblas" and pool["threading_layer"] != "openmp"
+        (shared if is_shared else own).append(pool["filepath"])
+    with (
+        _shared_limit(pools.select(filepath=shared), threads or 1),
+        pools.select(filepath=own).limit(limits=threads or 1),
+    ):
+        yield
+
+
+@contextmanager
+def _shared_limit(pools: Any, threads: int) -> Iterator[None]:
+    # threadpoolctl lets only the thread that changed OpenBLAS change it again, until that thread
+    # leaves a `with` block. One that limits nothing hands the right on to the last solve to end.
+    nothing = pools.select(filepath=[])
+    with _lock, nothing.limit():
         if not _active:
-            pools = ThreadpoolController()
-            pools = pools if threads else pools.select(internal_api="openblas")
-            _active.append(pools.limit(limits=threads or 1))
+            _active.append(pools.limit(limits=threads))
         _active.append(None)
     try:
         yield
     finally:
-        with _lock:
+        with _lock, nothing.limit():
             _active.pop()
             if len(_active) == 1:
                 _active.pop().restore_original_limits()

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from sparsenlp.interior.forms.condensed import CondensedForm
-from sparsenlp.interior.forms.fallback import Fallback
+from sparsenlp.interior.forms.fallback import Fallback, TooCostlyError
 from sparsenlp.interior.forms.form import Form, Saddle, UnsuitedError
 from sparsenlp.interior.forms.full import FullForm
 from sparsenlp.interior.forms.nullspace import FEW_FREEDOMS, NullspaceForm
@@ -13,6 +13,7 @@ from sparsenlp.method import Setting
 from sparsenlp.problem.model import Model
 from sparsenlp_kernels.arrays import Indices, Matrix
 from sparsenlp_kernels.matching import Partition, by_dominance, by_matching, with_basic
+from sparsenlp_kernels.memory import FactorTooLargeError
 from sparsenlp_kernels.registry import resolve_solver
 
 MANY_EQUALITIES = 3000
@@ -24,17 +25,18 @@ MESH_FILL = 10.0
 def choose_form(model: Model, setting: Setting) -> Form:
     solver, kkt = resolve_solver(setting.options.linear_solver), setting.options.kkt
     full = FullForm(model.n, model.m, solver, setting.stopwatch)
+    backed = partial(Fallback, full=full, note=setting.note, reports_last=kkt == "auto")
     if kkt == "condensed" or (kkt == "auto" and solver == "cholmod"):
         setting.note("condensed form: " + ("CHOLMOD needs it" if kkt == "auto" else "as asked"))
         condensed = CondensedForm(model.n, model.m, solver, setting.stopwatch)
-        return Fallback(lambda _: condensed, full, setting.note, is_final=False)
+        return backed(lambda *_: condensed, is_thrifty=False)
     if kkt == "auto" and (reason := _against_nullspace(model, setting)):
         setting.note(f"full KKT system: {reason}")
         return full
     if kkt == "full":
         setting.note("full KKT system")
         return full
-    return Fallback(partial(_nullspace, model, setting), full, setting.note, is_final=kkt == "auto")
+    return backed(partial(_nullspace, model, setting), is_thrifty=kkt == "auto")
 
 
 def _against_nullspace(model: Model, setting: Setting) -> str | None:
@@ -48,25 +50,36 @@ def _against_nullspace(model: Model, setting: Setting) -> str | None:
     return None
 
 
-def _nullspace(model: Model, setting: Setting, saddle: Saddle) -> Form:
+def _nullspace(model: Model, setting: Setting, saddle: Saddle, is_thrifty: bool) -> Form:
     is_auto = setting.options.kkt == "auto"
     rows, inequalities = np.flatnonzero(model.cl == model.cu), np.flatnonzero(model.cl < model.cu)
     J = saddle.J[rows] if inequalities.size else saddle.J
     partition = _partition(J, model.states, is_auto)
-    has_few_freedoms = partition.nonbasic.size <= FEW_FREEDOMS
+    needs_fill = is_thrifty and partition.nonbasic.size > FEW_FREEDOMS
     basis_entries = np.bincount(J.indices, minlength=model.n)[partition.basic].sum()
-    if is_auto and not has_few_freedoms and basis_entries < MESH_ROW * rows.size:
-        raise UnsuitedError("the rows are too short to fill the factor")
+    if needs_fill and basis_entries < MESH_ROW * rows.size:
+        raise TooCostlyError("the rows are too short to fill the factor")
     solver = resolve_solver(setting.options.linear_solver)
     partition = partition._replace(rows=rows[partition.rows])
-    form = NullspaceForm(partition, inequalities, solver, setting.stopwatch, is_thrifty=is_auto)
-    if is_auto and not has_few_freedoms:
-        form.factorize(saddle)
-        if form.fill < MESH_FILL:
-            raise UnsuitedError("the factor has little fill")
+    form = NullspaceForm(partition, inequalities, solver, setting.stopwatch, is_thrifty=is_thrifty)
+    if needs_fill:
+        # The fill does not depend on a penalty, which the form would refuse.
+        _require_fill(form, saddle._replace(dual=np.where(model.cl == model.cu, 0, saddle.dual)))
     reason = "the equalities have a basis of large entries" if is_auto else "as asked"
     setting.note(f"null-space form, {partition.nonbasic.size:,} degrees of freedom: {reason}")
     return form
+
+
+def _require_fill(form: NullspaceForm, saddle: Saddle) -> None:
+    try:
+        form.factorize(saddle)
+        if form.fill < MESH_FILL:
+            raise TooCostlyError("the factor has little fill")
+    except FactorTooLargeError:
+        return  # fill enough: the run ends in this form, so the advice will not propose it
+    except BaseException:
+        form.close()
+        raise
 
 
 def _partition(J: Matrix, states: Indices | None, is_auto: bool) -> Partition:
@@ -74,7 +87,7 @@ def _partition(J: Matrix, states: Indices | None, is_auto: bool) -> Partition:
     if states is not None and states.size == m:
         return with_basic(J, states)
     if m == n:
-        return Partition.of(np.arange(m), np.arange(n), n)
+        return by_dominance(J, np.ones(n)) or Partition.of(np.arange(m), np.arange(n), n)
     partition = (by_dominance if is_auto else by_matching)(J, np.ones(n))
     if partition is None or partition.rows.size < m:
         raise UnsuitedError("the equalities have no evident basis")

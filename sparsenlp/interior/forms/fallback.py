@@ -5,64 +5,107 @@ from collections.abc import Callable
 from sparsenlp.interior.forms.form import Form, Saddle, UnsuitedError
 from sparsenlp_kernels.arrays import Vector
 from sparsenlp_kernels.factorizer import Inertia, NotDefiniteError, SingularMatrixError
+from sparsenlp_kernels.memory import FactorTooLargeError
+
+
+class TooCostlyError(UnsuitedError):
+    """The form could go on, but the full one should be faster."""
+
+
+class UnsuitedForNowError(UnsuitedError):
+    """The cause belongs to this phase of the run, and says nothing about later systems."""
 
 
 class Fallback:
-    """Builds the cheaper form from the first system. `is_final` drops it at its first failure."""
+    """Builds the cheaper form from the first system, by `build(saddle, is_thrifty)`.
+
+    A thrifty form is dropped at its first lasting failure. If that was only its cost, and the full
+    factor does not fit, one that is not thrifty takes its place. The statistics are those of the
+    last form if `reports_last`, and otherwise of the one that solved most systems.
+    """
 
     def __init__(
         self,
-        build: Callable[[Saddle], Form],
+        build: Callable[[Saddle, bool], Form],
         full: Form,
         note: Callable[[str], None],
         *,
-        is_final: bool,
+        is_thrifty: bool,
+        reports_last: bool,
     ) -> None:
-        self._build: Callable[[Saddle], Form] | None = build
+        self._build, self._needs_building = build, True
         self._cheap: Form | None = None
         self._full = self._current = full
-        self._note, self._is_final = note, is_final
-        self._fallbacks = 0
+        self._note, self._is_thrifty, self._reports_last = note, is_thrifty, reports_last
+        self._is_declined = self._left_for_cost = self._is_exhausted = False
+        self._systems = self._fallbacks = 0
 
     @property
     def is_direct(self) -> bool:
         return self._current.is_direct
 
     def factorize(self, saddle: Saddle) -> Inertia:
-        self._saddle = saddle
-        try:
-            if build := self._build:
-                self._build = None
-                self._cheap = build(saddle)
-            self._current = self._cheap or self._full
-            return self._current.factorize(saddle)
-        except UnsuitedError as error:
-            return self._fall_back(error)
+        self._saddle, self._is_declined = saddle, False
+        self._systems += 1
+        return self._factorize()
 
     def solve(self, rhs: Vector) -> Vector:
-        try:
-            return self._current.solve(rhs)
-        except UnsuitedError as error:
-            inertia = self._fall_back(error)
-        if inertia is not Inertia.CORRECT:
-            failure = NotDefiniteError if inertia is Inertia.INDEFINITE else SingularMatrixError
-            raise failure("the full system has the wrong inertia")
-        return self._full.solve(rhs)
+        while True:
+            try:
+                return self._current.solve(rhs)
+            except (UnsuitedError, FactorTooLargeError) as error:
+                if not self._change_form(error):
+                    raise
+            if (inertia := self._factorize()) is not Inertia.CORRECT:
+                failure = NotDefiniteError if inertia is Inertia.INDEFINITE else SingularMatrixError
+                raise failure("the system has the wrong inertia")
 
     def stats(self) -> dict[str, object]:
-        return (self._cheap or self._full).stats() | {"fallbacks": self._fallbacks}
+        # A system on which the full form ran out of memory is one that neither form solved.
+        solved_by_full = self._fallbacks - self._is_exhausted
+        is_mostly_full = solved_by_full > self._systems - self._fallbacks
+        busiest = self._full if is_mostly_full else self._cheap or self._full
+        form = self._current if self._reports_last else busiest
+        return form.stats() | {"fallbacks": self._fallbacks}
 
     def close(self) -> None:
         for form in filter(None, (self._cheap, self._full)):
             form.close()
 
-    def _fall_back(self, reason: UnsuitedError) -> Inertia:
-        if not self._fallbacks:
-            lasts = self._is_final or not self._cheap
+    def _factorize(self) -> Inertia:
+        """Factor outside the handler: its traceback keeps the failed form's arrays alive."""
+        while True:
+            try:
+                if self._needs_building:
+                    self._needs_building = False
+                    self._cheap = self._build(self._saddle, self._is_thrifty)
+                self._current = self._full if self._is_declined else self._cheap or self._full
+                return self._current.factorize(self._saddle)
+            except (UnsuitedError, FactorTooLargeError) as error:
+                if not self._change_form(error):
+                    raise
+
+    def _change_form(self, error: UnsuitedError | FactorTooLargeError) -> bool:
+        """Return whether another form is left to try."""
+        if isinstance(error, UnsuitedError):
+            self._decline(error)
+            return True
+        if not self._left_for_cost:
+            self._is_exhausted = self._is_declined
+            return False
+        self._note(f"the full KKT system is too large: {error}")
+        self._full.close()
+        self._needs_building = True
+        self._is_thrifty = self._is_declined = self._left_for_cost = False
+        return True
+
+    def _decline(self, reason: UnsuitedError) -> None:
+        is_passing = isinstance(reason, UnsuitedForNowError) or not self._is_thrifty
+        lasts = not (is_passing and self._cheap)
+        if lasts or not self._fallbacks:
             self._note(f"full KKT system{'' if lasts else ' where needed'}: {reason}")
         self._fallbacks += 1
-        if self._is_final and self._cheap:
+        self._is_declined, self._left_for_cost = True, isinstance(reason, TooCostlyError)
+        if lasts and self._cheap:
             self._cheap.close()
             self._cheap = None
-        self._current = self._full
-        return self._full.factorize(self._saddle)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from sparsenlp.interior.forms.fallback import TooCostlyError, UnsuitedForNowError
 from sparsenlp.interior.forms.form import Saddle, UnsuitedError
 from sparsenlp.interior.forms.reduced_system import ReducedSystem
 from sparsenlp_kernels.arrays import Indices, Matrix, Vector, largest, same_matrix
@@ -63,15 +64,15 @@ class NullspaceForm:
         return entries / max(1, self._partition.basic.size)
 
     def factorize(self, saddle: Saddle) -> Inertia:
-        if largest(saddle.dual[self._partition.rows]) > NEGLIGIBLE_DUAL:
-            raise UnsuitedError("the equalities have a penalty term")
         if self._is_thrifty and self._iteration:
             excess = max(0.0, self._iteration.steps - self._break_even())
             self._overspent += excess
             if self._overspent + excess > ANALYSIS * self._break_even():
-                raise UnsuitedError("conjugate gradients cost more than a factorisation")
+                raise TooCostlyError("conjugate gradients cost more than a factorisation")
         self._accuracy = max(saddle.accuracy, TIGHTEST)
         self._iteration = None
+        if largest(saddle.dual[self._partition.rows]) > NEGLIGIBLE_DUAL:
+            raise UnsuitedForNowError("the equalities have a penalty term")
         basis, rest = self._splitter.split(saddle.J)
         system = ReducedSystem(saddle, self._partition, self._inequalities, rest, self._solver)
         self._system = system
@@ -92,9 +93,11 @@ class NullspaceForm:
             with self._stopwatch("solves"):
                 return self._solve(rhs)
         except SingularMatrixError as error:
+            self._iteration = None
             raise UnsuitedError("the basis is singular") from error
         except OverBudgetError as error:
-            raise UnsuitedError(str(error)) from error
+            self._iteration = None
+            raise (TooCostlyError if self._is_thrifty else UnsuitedError)(str(error)) from error
 
     def stats(self) -> dict[str, object]:
         name, nonzeros = self._solver.factorizer.name, self._solver.factorizer.nonzeros
@@ -110,6 +113,7 @@ class NullspaceForm:
         solve = self._iterate if self._iteration else self._solve_assembled
         solution = self._system.expand(rhs, *solve(reduced, others))
         if not np.isfinite(solution.sum()):
+            self._iteration = None
             raise UnsuitedError("the basis is too badly conditioned")
         return solution
 
