@@ -17,26 +17,21 @@ class GrowingPattern:
     """The union of all entries ever located in a square matrix, with its whole diagonal."""
 
     def __init__(self, order: int) -> None:
-        self._order = order
-        self._diagonal = np.arange(order, dtype=np.int64) * (order + 1)
-        self._set_keys(self._diagonal)
+        self.template: Matrix = sparse.eye_array(order, format="csr")
 
     def locate(self, *blocks: tuple[Indices, Indices]) -> list[Indices]:
         """Return the positions of each (rows, columns) block. Growth moves earlier positions."""
-        wanted = [rows.astype(np.int64) * self._order + columns for rows, columns in blocks]
-        keys = np.sort(np.concatenate([self._keys, *wanted]))
-        keys = keys[np.concatenate([[True], keys[1:] != keys[:-1]])]
-        if keys.size > self._keys.size:
-            self._set_keys(keys)
-        return [np.searchsorted(self._keys, block) for block in wanted]
-
-    def _set_keys(self, keys: Indices) -> None:
-        self._keys = keys
-        order = self._order
-        index_type = np.int32 if keys.size < np.iinfo(np.int32).max else np.int64
-        starts = np.searchsorted(keys, np.arange(order + 1, dtype=np.int64) * order)
-        arrays = np.zeros(keys.size), (keys % order).astype(index_type), starts.astype(index_type)
-        self.template = sparse.csr_array(arrays, shape=(order, order))
+        old = self.template
+        rows, columns = map(
+            np.concatenate, zip((row_indices(old), old.indices), *blocks, strict=True)
+        )
+        if max(rows.size, old.shape[0]) < np.iinfo(np.int32).max:
+            rows, columns = rows.astype(np.int32), columns.astype(np.int32)
+        union = sparse.csr_array((np.ones(rows.size), (rows, columns)), shape=old.shape)
+        if union.nnz > old.nnz:
+            self.template = union
+        numbered = with_values(self.template, np.arange(self.template.nnz))
+        return [numbered[block] if block[0].size else np.zeros(0, np.intp) for block in blocks]
 
 
 class SaddleAssembler:

@@ -8,7 +8,10 @@ from sparsenlp_kernels.arrays import Vector
 from sparsenlp_kernels.factorizer import LinearAlgebraError, NotDefiniteError
 from sparsenlp_kernels.refinement import Operator
 
-DRIFT = 1e-3  # of the allowed error
+# Beside huge eigenvalues, rounding keeps the residual up after the error has gone. Then this many
+# steps in a row each gain only this share of the allowed error.
+IDLE_STEPS = 4
+IDLE_GAIN = 1e-3
 
 
 class OverBudgetError(LinearAlgebraError):
@@ -41,22 +44,26 @@ class ConjugateGradients:
         self, rhs: Vector, total: Vector, goal: Callable[[Vector], float], budget: float
     ) -> Vector:
         """Add [x, R x, by-products] to `total`, until r.M^-1 r is at most `goal(total)`."""
-        size, residual, allowed = self._size, rhs, goal(total)
+        size, residual, idle = self._size, rhs, 0
+        owed = np.zeros(self._memory)  # corrections that the residual has had, but not `total`
+        if self._count:
+            change = (self._directions[0] @ rhs) @ self._rows[: self._count]
+            total, residual = total + change, rhs - change[size : 2 * size]
         while True:
-            # Rounding, too, leaves a part in the kept directions, which no new one would remove.
-            lengths = self._directions[0] @ residual if self._count else np.zeros(0)
-            if lengths.any():
-                is_drifting = lengths[:-1] @ lengths[:-1] > DRIFT * allowed
-                first = 0 if is_drifting or residual is rhs else self._count - 1
-                change = lengths[first:] @ self._rows[first : self._count]
-                total += change
-                residual, allowed = residual - change[size : 2 * size], goal(total)
-            direction = residual / self._diagonal
-            if not direction @ residual > self._flattest * allowed:
-                return total
+            direction, allowed = residual / self._diagonal, self._flattest * goal(total)
+            if not direction @ residual > allowed or idle >= IDLE_STEPS:
+                break
             if self.steps >= budget:
                 raise OverBudgetError(f"{self.steps} steps of conjugate gradients were too few")
             self._add_direction(direction)
+            # Rounding leaves a part in the older directions too, which no new one would remove.
+            P, RP = self._directions
+            lengths = P @ residual
+            residual = residual - lengths @ RP
+            total += lengths[-1] * self._rows[self._count - 1]
+            owed[: self._count - 1] += lengths[:-1]
+            idle = idle + 1 if lengths[-1] ** 2 <= IDLE_GAIN * allowed else 0
+        return total + owed[: self._count] @ self._rows[: self._count] if owed.any() else total
 
     def _add_direction(self, direction: Vector) -> None:
         self.steps += 1

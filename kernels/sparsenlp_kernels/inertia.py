@@ -24,15 +24,20 @@ class InertiaCorrection:
     primal: float = 0.0
     dual: float = 0.0
     last_primal: float = 0.0  # the last shift that was not zero
+    has_risen: bool = False  # if so, a zero shift is not worth trying next time
 
     def correct(self, attempt: Callable[[float, float], Inertia], dual_shift: float) -> None:
         """Call `attempt(primal, dual)` with growing shifts until the inertia is correct."""
         self.primal = self.dual = 0.0
+        if self.has_risen:
+            self.primal = DECREASE * self.last_primal
+        first = self.primal or DECREASE * self.last_primal
         while (inertia := attempt(self.primal, self.dual)) is not Inertia.CORRECT:
             if inertia is Inertia.SINGULAR and self.dual < dual_shift:
                 self.dual = dual_shift
             else:
                 self.primal = self._next_primal()
+        self.has_risen = self.primal > first > 0
         self.last_primal = self.primal or self.last_primal
 
     def _next_primal(self) -> float:

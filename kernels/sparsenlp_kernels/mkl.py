@@ -16,7 +16,9 @@ from sparsenlp_kernels.memory import exhausted, require_memory
 
 LIBRARY_VARIABLE = "PYPARDISO_MKL_RT"
 INDEX_LIMIT = np.iinfo(np.int32).max
-SERIAL_BELOW = 20_000  # entries; on smaller matrices waking the threads costs more than they save
+# Threads cost more than they save on a factor with fewer entries than this, in all or in a row.
+SERIAL_BELOW = 700_000
+SERIAL_FILL = 20
 
 _ERRORS = {
     -1: "inconsistent input",
@@ -140,6 +142,12 @@ class Handle:
         """Return what the analysis foresees. Its count of entries would wrap at 16 GiB."""
         return 1024 * int(self.iparm.view(np.uint32)[Setting.FACTOR_KIBIBYTES])
 
+    def _is_serial(self, phase: Phase) -> bool:
+        if phase == Phase.ANALYSE:
+            return bool(self._matrix[0].size < SERIAL_BELOW / SERIAL_FILL)
+        entries = int(self.iparm.view(np.uint32)[Setting.FACTOR_NONZEROS])
+        return entries < max(SERIAL_BELOW, SERIAL_FILL * int(self._integers[3]))
+
     def _hold(self, matrix: Matrix) -> None:
         """Keep the arrays alive: Pardiso reads them again in later phases."""
         indices = (np.ascontiguousarray(a, np.int32) for a in (matrix.indptr, matrix.indices))
@@ -155,7 +163,7 @@ class Handle:
         one, kind, job, order, columns, quiet, error, unused = range(first, first + 32, 4)
         vectors = [unused if array is None else array.ctypes.data for array in (rhs, out)]
         limit_threads = library().MKL_Set_Num_Threads_Local
-        previous = limit_threads(1) if self._matrix[0].size < SERIAL_BELOW else None
+        previous = limit_threads(1) if self._is_serial(phase) else None
         try:
             _entry_point()(
                 *(self._pointers.ctypes.data, one, one, kind, job, order, *self._addresses),

@@ -103,7 +103,8 @@ class StepTest:
     def accepts(self, score: Score, length: float) -> bool:
         start, weight = self.start, self._weight
         rise = score.value(weight) - start.value(weight)
-        if not rise <= LARGEST_RISE * max(10.0, abs(start.value(weight))):
+        is_restored = score.infeasibility < start.infeasibility / INFEASIBILITY_RANGE
+        if not (is_restored or rise <= LARGEST_RISE * max(10.0, abs(start.value(weight)))):
             return False
         if score.infeasibility > max(GROWTH * start.infeasibility, self._filter.unit):
             return False

@@ -17,7 +17,7 @@ from sparsenlp.interior.merit import Merit
 from sparsenlp.interior.newton import NewtonSystem
 from sparsenlp.problem.errors import EvaluationError
 from sparsenlp_kernels.arrays import EPSILON, largest
-from sparsenlp_kernels.factorizer import LinearAlgebraError
+from sparsenlp_kernels.factorizer import NotDefiniteError, SingularMatrixError
 
 BOUNDARY_MARGINS = (1e-8, 1e-2)  # the share of each distance that a step leaves: nu, within these
 BACKTRACK = 0.5
@@ -55,7 +55,7 @@ class FilterSearch:
         self._fraction = 1 - float(np.clip(rule.weight, *BOUNDARY_MARGINS))
         self.refusal: EvaluationError | None = None
 
-    def along(self, aim: Aim) -> Step | None:
+    def along(self, aim: Aim, corrections: int = CORRECTIONS) -> Step | None:
         start, direction = self._start, aim.direction
         longest, dual = start.step_lengths(direction, self._fraction)
         size = start.relative_size(direction)
@@ -67,12 +67,17 @@ class FilterSearch:
         test = StepTest(self._filter, start, direction, self._rule.weight)
         if longest < JAMMED and (step := self._projected(test, direction, longest, dual)):
             return step
-        if step := self._longest_or_corrected(test, aim, longest, dual):
+        if step := self._longest_or_corrected(test, aim, longest, dual, corrections):
             return step
         if step := self._despite_noise(test, direction, longest, dual):
             return step
         if aim.is_corrected:  # it need not be a descent direction
-            return self.along(self._rule.plain_aim(self._system))
+            try:
+                plain = self._rule.plain_aim(self._system)
+            except (NotDefiniteError, SingularMatrixError):
+                pass  # an iterative form can find that out late; search along what there is
+            else:
+                return self.along(plain, corrections=1)
         shortest = max(test.shortest_step(), EPSILON / (10 * size) if size else 1.0)
         length = longest
         while (length := BACKTRACK * length) > shortest:
@@ -83,17 +88,17 @@ class FilterSearch:
         return self._by_error(direction, min(longest, dual))
 
     def _longest_or_corrected(
-        self, test: StepTest, aim: Aim, length: float, dual: float
+        self, test: StepTest, aim: Aim, length: float, dual: float, corrections: int
     ) -> Step | None:
         """Try the longest step, then its second-order corrections, against the Maratos effect."""
         start, step = self._start, self._trial(aim.direction, length, dual)
         if self._accepts(test, step.iterate, length):
             return step
-        with suppress(EvaluationError, LinearAlgebraError):
+        with suppress(EvaluationError, NotDefiniteError, SingularMatrixError):
             if not step.iterate.point.infeasibility >= start.point.infeasibility > 0:
                 return None
             residual = start.point.residual
-            for _ in range(CORRECTIONS):
+            for _ in range(corrections):
                 previous = step.iterate.point
                 residual = step.primal * residual + previous.residual
                 direction = self._system.direction(aim.target, residual, aim.drag)

@@ -5,9 +5,13 @@ from sparsenlp_kernels.arrays import Vector
 from sparsenlp_kernels.assembly import SaddleAssembler
 from sparsenlp_kernels.elimination import Eliminating
 from sparsenlp_kernels.factorizer import Inertia
+from sparsenlp_kernels.refinement import TARGET_ERROR
 from sparsenlp_kernels.registry import symmetric_factorizer
 from sparsenlp_kernels.stopwatch import Stopwatch
 from sparsenlp_kernels.symmetric import SymmetricSolver
+
+LARGE_ORDER = 5000  # from here on, refinement is worth saving far from the solution
+LOOSE = 1e-4
 
 
 class FullForm:
@@ -19,13 +23,15 @@ class FullForm:
         self._solver = SymmetricSolver(self._factorizer, negative=m)
 
     def factorize(self, saddle: Saddle) -> Inertia:
+        is_large = saddle.primal.size + saddle.dual.size >= LARGE_ORDER
+        self._target = max(TARGET_ERROR, LOOSE * saddle.accuracy**2 * is_large)
         return self._solver.factorize(
             self._assembler.assemble(saddle.H, saddle.J, saddle.primal, saddle.dual)
         )
 
     def solve(self, rhs: Vector) -> Vector:
         with self._stopwatch("solves"):
-            return self._solver.solve(rhs)
+            return self._solver.solve(rhs, self._target)
 
     def stats(self) -> dict[str, object]:
         name, nonzeros = self._factorizer.name, self._factorizer.nonzeros
