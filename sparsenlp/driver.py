@@ -89,7 +89,8 @@ class Driver:
         return Measured(x, np.zeros(self._formulation.m), np.zeros(x.size), *[np.nan] * 5)
 
     def _too_large(self, error: FactorTooLargeError, method: str) -> str:
-        is_smallest = method != "interior" or self._method.stats()["kkt"] == "nullspace"
+        asked = self._setting.options.kkt, self._method.stats()["kkt"]
+        is_smallest = method != "interior" or "nullspace" in asked
         other = "" if is_smallest else 'kkt="nullspace", which factors only a basis, or '
         return f"The problem is too large: {error}. Try {other}a smaller size."
 

@@ -12,6 +12,7 @@ from sparsenlp_kernels.refinement import Operator
 # steps in a row each gain only this share of the allowed error.
 IDLE_STEPS = 4
 IDLE_GAIN = 1e-3
+LOST_CONJUGACY = 0.1
 
 
 class OverBudgetError(LinearAlgebraError):
@@ -59,6 +60,8 @@ class ConjugateGradients:
             # Rounding leaves a part in the older directions too, which no new one would remove.
             P, RP = self._directions
             lengths = P @ residual
+            if np.abs(P[:-1] @ RP[-1]).max(initial=0) > LOST_CONJUGACY:
+                raise OverBudgetError("rounding has overwhelmed conjugate gradients")
             residual = residual - lengths @ RP
             total += lengths[-1] * self._rows[self._count - 1]
             owed[: self._count - 1] += lengths[:-1]
@@ -69,7 +72,8 @@ class ConjugateGradients:
         self.steps += 1
         if self._count:
             P, RP = self._directions
-            direction = direction - (RP @ direction) @ P
+            for _ in range(2):  # beside huge eigenvalues, once leaves too much rounding
+                direction = direction - (RP @ direction) @ P
         image = self._multiply(direction)
         curvature = direction @ image[: self._size]
         if not curvature > 0:

@@ -42,10 +42,7 @@ class Aim(NamedTuple):
     direction: Direction
     target: Vector | float
     drag: Vector
-
-    @property
-    def is_corrected(self) -> bool:
-        return np.ndim(self.target) > 0
+    is_corrected: bool
 
 
 @dataclass
@@ -59,6 +56,7 @@ class Centring:
 
     least: float
     floor: float = FLOOR
+    least_distance: float = 0.0
     weight: float = FIRST_WEIGHT
     is_adaptive: bool = True
     is_free: bool = True
@@ -136,7 +134,12 @@ class Centring:
 
     def _towards(self, system: NewtonSystem, target: Vector | float) -> Aim:
         drag = self.weight * DAMPING * system.iterate.bounds.one_sided
-        return Aim(system.direction(target, drag=drag), target, drag)
+        is_corrected = np.ndim(target) > 0
+        if not system.is_direct:
+            # Conjugate gradients break down when z / d passes 1 / eps, so keep d off zero.
+            least = self.least_distance * system.iterate.z
+            target = np.where(least > self.weight, least, target)
+        return Aim(system.direction(target, drag=drag), target, drag, is_corrected)
 
     def _sets_record(self, point: Point) -> bool:
         """Tell whether the point is the most feasible yet, or as feasible and clearly lower."""

@@ -29,6 +29,7 @@ from sparsenlp_kernels.registry import resolve_solver, symmetric_factorizer
 LEAST_SQUARES_ROWS = 3000  # with more, the first multipliers are not worth a factorisation
 RELAXATION = 0.1  # of the tolerance
 LEAST_CENTRING = 1e-3  # of the tolerance
+LEAST_DISTANCE = 3e-3  # of the tolerance
 
 
 class InteriorMethod:
@@ -130,9 +131,9 @@ class InteriorMethod:
     def _follow(self, iterate: Iterate, route: Route) -> None:
         least = min(LEAST_CENTRING, 1 / max(1, iterate.z.size)) * self._setting.tolerance
         floor = FLOOR if self._setting.exact_hessian else QUASI_NEWTON_FLOOR
-        rule = Centring(
-            least * min(1.0, self._scales.objective), floor, is_adaptive=route.is_adaptive
-        )
+        least *= min(1.0, self._scales.objective)
+        distance = LEAST_DISTANCE * self._setting.tolerance
+        rule = Centring(least, floor, distance, is_adaptive=route.is_adaptive)
         self._iterate, self._first_jacobian = iterate, iterate.point.jacobian.matrix
         self._steps = GuardedSteps(self._newton, iterate, self._setting, rule, route, self._scales)
 

@@ -43,6 +43,10 @@ class NewtonSystem:
         self._barrier = iterate.bounds.total(self._ratio)
         self._gradient = merit.weight * iterate.point.gradient + iterate.pull
 
+    @property
+    def is_direct(self) -> bool:
+        return self._form.is_direct
+
     def factorize(self, primal_shift: float, dual_shift: float) -> Inertia:
         n, m, hessian = self._model.n, self._model.m, self._hessian
         self._primal_shift = primal_shift

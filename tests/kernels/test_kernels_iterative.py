@@ -119,3 +119,20 @@ def test_a_second_solve_limits_mkl_in_its_own_thread():
 
     with limited_threads(1, quiets_openblas=False), ThreadPoolExecutor(1) as other:
         assert other.submit(second_solve).result() == {1}
+
+
+def test_a_few_huge_eigenvalues_cost_a_few_steps():
+    random = np.random.default_rng(2)
+    U, weights = random.normal(size=(SIZE, 3)), np.array([1e8, 1e11, 1e13])
+    smooth = 1 + random.uniform(size=SIZE)
+
+    def multiply(p):
+        return np.r_[smooth * p + U @ (weights * (p @ U)), 0]
+
+    iteration = ConjugateGradients(multiply, np.ones(SIZE), 100)
+    for rhs in random.normal(size=(3, SIZE)):
+        x = iteration.solve(rhs, np.zeros(2 * SIZE + 1), lambda total: 1e-8, 100)[:SIZE]
+        V = U / smooth[:, None]
+        exact = rhs / smooth - V @ np.linalg.solve(np.diag(1 / weights) + U.T @ V, rhs @ V)
+        np.testing.assert_allclose(x, exact, atol=1e-3)
+    assert iteration.steps <= 30
