@@ -16,9 +16,7 @@ from sparsenlp_kernels.memory import exhausted, require_memory
 
 LIBRARY_VARIABLE = "PYPARDISO_MKL_RT"
 INDEX_LIMIT = np.iinfo(np.int32).max
-# Threads cost more than they save on a factor with fewer entries than this, in all or in a row.
-SERIAL_BELOW = 700_000
-SERIAL_FILL = 20
+
 
 _ERRORS = {
     -1: "inconsistent input",
@@ -100,12 +98,17 @@ class Handle:
         # maxfct and mnum, mtype, phase, n, nrhs, msglvl, error, an unused permutation
         self._integers = np.array([1, matrix_type, 0, 0, 0, 0, 0, 0], np.int32)
         self._matrix: tuple[np.ndarray, ...] = ()
+        self._threads = 1
+        # Held here, so that a handle can still be released while the interpreter shuts down.
+        self._pardiso, self._limit_threads = _entry_point(), library().MKL_Set_Num_Threads_Local
 
-    def analyse(self, matrix: Matrix, settings: dict[Setting, int] | None = None) -> None:
-        self._settings |= settings or {}
+    def analyse(self, matrix: Matrix, settings: dict[Setting, int], is_threaded: bool) -> None:
+        """Order the matrix, and fix the threads: Pardiso crashes if a later phase has others."""
+        self._settings |= settings
         if matrix.nnz >= INDEX_LIMIT:
             raise exhausted("Pardiso", _ERRORS[-8], matrix.shape[0], 8 * matrix.nnz)
         self.release()
+        self._threads = library().MKL_Get_Max_Threads() if is_threaded else 1
         self.iparm[:] = 0
         self.iparm[list(self._settings)] = list(self._settings.values())
         self._hold(matrix)
@@ -142,12 +145,6 @@ class Handle:
         """Return what the analysis foresees. Its count of entries would wrap at 16 GiB."""
         return 1024 * int(self.iparm.view(np.uint32)[Setting.FACTOR_KIBIBYTES])
 
-    def _is_serial(self, phase: Phase) -> bool:
-        if phase == Phase.ANALYSE:
-            return bool(self._matrix[0].size < SERIAL_BELOW / SERIAL_FILL)
-        entries = int(self.iparm.view(np.uint32)[Setting.FACTOR_NONZEROS])
-        return entries < max(SERIAL_BELOW, SERIAL_FILL * int(self._integers[3]))
-
     def _hold(self, matrix: Matrix) -> None:
         """Keep the arrays alive: Pardiso reads them again in later phases."""
         indices = (np.ascontiguousarray(a, np.int32) for a in (matrix.indptr, matrix.indices))
@@ -162,16 +159,15 @@ class Handle:
         first = integers.ctypes.data
         one, kind, job, order, columns, quiet, error, unused = range(first, first + 32, 4)
         vectors = [unused if array is None else array.ctypes.data for array in (rhs, out)]
-        limit_threads = library().MKL_Set_Num_Threads_Local
-        previous = limit_threads(1) if self._is_serial(phase) else None
+        limit_threads = self._limit_threads
+        previous = limit_threads(self._threads)
         try:
-            _entry_point()(
+            self._pardiso(
                 *(self._pointers.ctypes.data, one, one, kind, job, order, *self._addresses),
                 *(unused, columns, self.iparm.ctypes.data, quiet, *vectors, error),
             )
         finally:
-            if previous is not None:
-                limit_threads(previous)
+            limit_threads(previous)
         code = int(integers[6])
         if code in _TOO_LARGE and phase != Phase.RELEASE:
             self._has_room = False

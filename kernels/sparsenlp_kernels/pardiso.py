@@ -13,6 +13,7 @@ UNSYMMETRIC = 11
 MINIMUM_DEGREE = 0
 NESTED_DISSECTION = 2
 LONG_ROW = 200
+SMALL_FACTOR = 700_000
 SMALL_ORDER = 20_000
 THIN_DEGREE = 6.5  # with the diagonal counted twice: a 2-D stencil has six
 LITTLE_FILL = 35  # entries in a row of the factor
@@ -38,7 +39,7 @@ class _Pardiso:
         self._analysed: Matrix | None = None
         self._is_fresh = False
         self._handle = Handle(matrix_type, settings)
-        self._needs_dissection = Setting.TWO_LEVEL in settings
+        self._is_two_level, self._has_much_fill = Setting.TWO_LEVEL in settings, False
 
     def take_more_care(self) -> bool:
         if self._is_fresh:
@@ -62,16 +63,25 @@ class _Pardiso:
         self.nonzeros = int(self._handle.iparm.view(np.uint32)[Setting.FACTOR_NONZEROS])
 
     def _analyse(self, matrix: Matrix) -> None:
-        """Minimum degree is quick unless rows are long, and good unless there is much fill."""
-        handle = self._handle
-        degrees = np.diff(matrix.indptr) + np.bincount(matrix.indices, minlength=matrix.shape[0])
-        is_thin = degrees.size <= SMALL_ORDER or degrees.mean() <= THIN_DEGREE
-        if is_thin and not self._needs_dissection and degrees.max(initial=0) <= LONG_ROW:
-            handle.analyse(matrix, {Setting.ORDERING: MINIMUM_DEGREE})
-            if 0 <= handle.iparm[Setting.FACTOR_NONZEROS] <= LITTLE_FILL * matrix.shape[0]:
+        """Minimum degree is quick unless rows are long, and good unless there is much fill.
+
+        Threads cost more than they save on a factor with little fill.
+        """
+        order, handle = matrix.shape[0], self._handle
+        degrees = np.diff(matrix.indptr) + np.bincount(matrix.indices, minlength=order)
+        is_thin = order <= SMALL_ORDER or degrees.mean() <= THIN_DEGREE
+        if is_thin and not self._has_much_fill:
+            has_long_rows = degrees.max(initial=0) > LONG_ROW
+            ordering = NESTED_DISSECTION if has_long_rows or self._is_two_level else MINIMUM_DEGREE
+            is_threaded = self._is_two_level and order > SMALL_ORDER
+            handle.analyse(matrix, {Setting.ORDERING: ordering}, is_threaded)
+            entries = int(handle.iparm.view(np.uint32)[Setting.FACTOR_NONZEROS])
+            is_small = ordering == NESTED_DISSECTION and entries <= SMALL_FACTOR
+            if is_threaded or is_small or entries <= LITTLE_FILL * order:
                 return
-        self._needs_dissection = True
-        handle.analyse(matrix, {Setting.ORDERING: NESTED_DISSECTION})
+            self._has_much_fill = True
+        is_threaded = order > SMALL_ORDER or matrix.nnz >= SMALL_ORDER
+        handle.analyse(matrix, {Setting.ORDERING: NESTED_DISSECTION}, is_threaded)
 
     def _solve(self, rhs: Vector) -> Vector:
         with self._stopwatch("solves"):

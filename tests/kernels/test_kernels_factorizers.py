@@ -6,6 +6,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 from sparsenlp_kernels import available_solvers, mkl
 from sparsenlp_kernels.assembly import SaddleAssembler
@@ -144,3 +145,14 @@ def test_without_mkl_superlu_is_chosen(monkeypatch):
     assert resolve_solver("auto") == "superlu"
     with pytest.raises(ValueError, match="pypardiso"):
         resolve_solver("pardiso")
+
+
+@pytest.mark.parametrize("name", available_solvers())
+def test_a_long_banded_matrix_survives_a_change_of_thread_limits(name):
+    order = 30_000
+    upper = sparse.diags_array([0.5, -0.2], offsets=[0, 1], shape=(order, order), format="csr")
+    factorizer = symmetric_factorizer(name, Stopwatch())
+    for limit in (2, 1, 2):
+        with threadpool_limits(limit):
+            assert factorizer.factorize(upper) == 0
+            assert factorizer.solve(np.ones(order))[order // 2] == pytest.approx(10)
