@@ -104,7 +104,7 @@ def test_pardiso_refusals_are_translated(code, cause, monkeypatch):
 def test_a_count_that_wrapped_is_still_refused(monkeypatch):
     monkeypatch.setattr(memory, "available_memory", lambda: 2**40)
     handle, upper = mkl.Handle(2, {}), sparse.triu(laplacian(6), format="csr")
-    handle.analyse(upper)
+    handle.analyse(upper, {}, is_threaded=False)
     handle.iparm[mkl.Setting.FACTOR_KIBIBYTES] = -(2**31)
     with pytest.raises(FactorTooLargeError, match=r"2,048\.0 GiB"):
         handle.factorize(upper)
