@@ -102,6 +102,10 @@ class Handle:
         # Held here, so that a handle can still be released while the interpreter shuts down.
         self._pardiso, self._limit_threads = _entry_point(), library().MKL_Set_Num_Threads_Local
 
+    @property
+    def factor_nonzeros(self) -> int:
+        return int(self.iparm.view(np.uint32)[Setting.FACTOR_NONZEROS])
+
     def analyse(self, matrix: Matrix, settings: dict[Setting, int], is_threaded: bool) -> None:
         """Order the matrix, and fix the threads: Pardiso crashes if a later phase has others."""
         self._settings |= settings

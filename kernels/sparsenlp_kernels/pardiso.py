@@ -60,7 +60,7 @@ class _Pardiso:
             self._analysed = matrix
         with self._stopwatch("factorization"):
             self._handle.factorize(matrix)
-        self.nonzeros = int(self._handle.iparm.view(np.uint32)[Setting.FACTOR_NONZEROS])
+        self.nonzeros = self._handle.factor_nonzeros
 
     def _analyse(self, matrix: Matrix) -> None:
         """Minimum degree is quick unless rows are long, and good unless there is much fill.
@@ -75,7 +75,7 @@ class _Pardiso:
             ordering = NESTED_DISSECTION if has_long_rows or self._is_two_level else MINIMUM_DEGREE
             is_threaded = self._is_two_level and order > SMALL_ORDER
             handle.analyse(matrix, {Setting.ORDERING: ordering}, is_threaded)
-            entries = int(handle.iparm.view(np.uint32)[Setting.FACTOR_NONZEROS])
+            entries = handle.factor_nonzeros
             is_small = ordering == NESTED_DISSECTION and entries <= SMALL_FACTOR
             if is_threaded or is_small or entries <= LITTLE_FILL * order:
                 return

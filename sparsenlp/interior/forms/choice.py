@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from sparsenlp.interior.forms.condensed import CondensedForm
-from sparsenlp.interior.forms.fallback import Fallback, TooCostlyError
-from sparsenlp.interior.forms.form import Form, Saddle, UnsuitedError
+from sparsenlp.interior.forms.fallback import Fallback
+from sparsenlp.interior.forms.form import Form, Saddle, TooCostlyError, UnsuitedError
 from sparsenlp.interior.forms.full import FullForm
 from sparsenlp.interior.forms.nullspace import FEW_FREEDOMS, NullspaceForm
 from sparsenlp.method import Setting

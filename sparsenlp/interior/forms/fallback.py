@@ -2,18 +2,16 @@
 
 from collections.abc import Callable
 
-from sparsenlp.interior.forms.form import Form, Saddle, UnsuitedError
+from sparsenlp.interior.forms.form import (
+    Form,
+    Saddle,
+    TooCostlyError,
+    UnsuitedError,
+    UnsuitedForNowError,
+)
 from sparsenlp_kernels.arrays import Vector
 from sparsenlp_kernels.factorizer import Inertia, NotDefiniteError, SingularMatrixError
 from sparsenlp_kernels.memory import FactorTooLargeError
-
-
-class TooCostlyError(UnsuitedError):
-    """The form could go on, but the full one should be faster."""
-
-
-class UnsuitedForNowError(UnsuitedError):
-    """The cause belongs to this phase of the run, and says nothing about later systems."""
 
 
 class Fallback:

@@ -20,6 +20,14 @@ class UnsuitedError(LinearAlgebraError):
     """A form cannot solve this system, or not cheaply. The full form still may."""
 
 
+class TooCostlyError(UnsuitedError):
+    """The form could go on, but the full one should be faster."""
+
+
+class UnsuitedForNowError(UnsuitedError):
+    """The cause belongs to this phase of the run, and says nothing about later systems."""
+
+
 class Form(Protocol):
     @property
     def is_direct(self) -> bool:

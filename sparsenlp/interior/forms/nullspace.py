@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from sparsenlp.interior.forms.fallback import TooCostlyError, UnsuitedForNowError
-from sparsenlp.interior.forms.form import Saddle, UnsuitedError
+from sparsenlp.interior.forms.form import Saddle, TooCostlyError, UnsuitedError, UnsuitedForNowError
 from sparsenlp.interior.forms.reduced_system import ReducedSystem
 from sparsenlp_kernels.arrays import Indices, Matrix, Vector, largest, same_matrix
 from sparsenlp_kernels.assembly import SaddleAssembler
