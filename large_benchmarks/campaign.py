@@ -2,7 +2,7 @@
 
 import sys
 
-from sparsenlp.studies.campaign.command import main
+from sparsenlp.cli import main
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(["campaign", *sys.argv[1:]]))

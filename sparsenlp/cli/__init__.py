@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from sparsenlp.cli.exits import Exit, InputError, plain_warnings
+from sparsenlp.cli.exits import REFUSALS, Exit, InputError, describe, plain_warnings
 from sparsenlp.cli.startup import is_ampl_call, load_quickly, version_line
 
 __all__ = ["main"]
@@ -40,16 +40,26 @@ def _run(argv: Sequence[str] | None) -> int:
     if argv is None:
         load_quickly()
     if words and words[0] in STUDIES:
-        study = importlib.import_module(f"sparsenlp.studies.{words[0]}.command")
-        try:
-            return int(study.main(words[1:]))
-        except SystemExit as ending:  # of its parser
-            return int(ending.code or 0)
+        return _run_study(words[0], words[1:])
     if is_ampl_call(words):
         from sparsenlp.cli.ampl import ampl_command
 
         return ampl_command(words)
     return _run_subcommand(words)
+
+
+def _run_study(name: str, words: Sequence[str]) -> int:
+    try:
+        importlib.import_module(f"sparsenlp.studies.{name}.command").run(words)
+    except SystemExit as ending:  # of its parser
+        return int(ending.code or 0)
+    except KeyboardInterrupt:
+        return _fail("interrupted. The same command resumes", Exit.INTERRUPTED)
+    except BrokenPipeError:  # an OSError, but no bad input
+        raise
+    except REFUSALS as error:
+        raise InputError(describe(error)) from error
+    return Exit.OK
 
 
 def _run_subcommand(words: Sequence[str]) -> Exit:

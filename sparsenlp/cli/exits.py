@@ -16,6 +16,7 @@ class Exit(IntEnum):
     OK = 0
     NOT_SOLVED = 1
     BAD_INPUT = 2
+    INTERRUPTED = 130  # of a study; 128 + SIGINT, as in a shell
 
 
 class InputError(Exception):

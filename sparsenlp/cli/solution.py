@@ -18,12 +18,12 @@ from sparsenlp_kernels.arrays import Vector
 
 SUFFIXES = (".csv", ".json")
 COLUMNS = ("kind", "name", "value", "lower", "upper", "multiplier")
-# What a spreadsheet would turn into a number, a date, a time or a truth value.
+# What a spreadsheet would turn into a number, a date, a time, a truth value or an error.
 MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 MONTH += "|january|february|march|april|june|july|august|sept|september|october|november|december"
 NOT_TEXT = re.compile(
     rf"[\s$(.,#]*\d([\d\s.,:/%()+-]|e(?=[+-]?\d)|[ap]m$|{MONTH})*|({MONTH})[\s./,-]*\d[\d\s./,-]*"
-    "|true|false",
+    r"|true|false|#(n/a|name\?|(div/0|null|num|ref|value)!)",
     re.IGNORECASE,
 )
 

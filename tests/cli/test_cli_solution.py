@@ -52,7 +52,7 @@ def test_the_csv_has_variables_and_then_constraints():
 
 
 @pytest.mark.parametrize(
-    "name", ["=A1", "@SUM", "1E5", "007", "3,4", "1/2", "MAR1", "1-JAN", "TRUE"]
+    "name", ["=A1", "@SUM", "1E5", "007", "3,4", "1/2", "MAR1", "1-JAN", "TRUE", "#N/A"]
 )
 def test_a_name_that_a_spreadsheet_would_convert_stays_text(name):
     solve("--solution", "x.csv", name=name)

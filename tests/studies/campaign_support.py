@@ -1,6 +1,6 @@
 """Tiny SIF files, and the command that runs a campaign on them."""
 
-from sparsenlp.studies.campaign.command import main
+from sparsenlp.cli import main
 from sparsenlp.studies.campaign.journal import Journal
 
 
@@ -43,7 +43,7 @@ def write_problems(folder):
 
 def run(folder, arguments=""):
     paths = str(folder), str(folder / "out.jsonl")
-    return main(["run", *paths, "--solvers", "sparsenlp", *arguments.split()])
+    return main(["campaign", "run", *paths, "--solvers", "sparsenlp", *arguments.split()])
 
 
 def runs(folder):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sparsenlp import Problem
-from sparsenlp.studies.campaign.command import main
+from sparsenlp.cli import main
 from sparsenlp.studies.campaign.comparison import Comparison
 from sparsenlp.studies.campaign.jobs import Settings
 from sparsenlp.studies.campaign.journal import Journal
@@ -38,13 +38,19 @@ def test_a_profile_counts_failures_against_a_solver(results):
 
 def test_profiles_are_drawn(results, tmp_path):
     pytest.importorskip("matplotlib")
-    assert main(["report", str(results), "--profiles", str(tmp_path / "out.png")]) == 0
+    assert main(["campaign", "report", str(results), "--profiles", str(tmp_path / "out.png")]) == 0
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_incomplete_record_is_named(results, capsys):
+    results.write_text(results.read_text().replace('"solved": true, ', "", 1))
+    assert main(["campaign", "report", str(results)]) == 2
+    assert f"line 2 of {results} lacks solved" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("flag", ["--baseline", "--solvers"])
 def test_an_absent_solver_is_named(results, capsys, flag):
-    assert main(["report", str(results), flag, "c"]) == 2
+    assert main(["campaign", "report", str(results), flag, "c"]) == 2
     assert "no runs of 'c'" in capsys.readouterr().err
 
 

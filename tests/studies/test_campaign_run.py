@@ -5,8 +5,8 @@ from importlib.util import find_spec
 import pytest
 from campaign_support import run, runs, write_problems
 
+from sparsenlp.cli import main
 from sparsenlp.studies.campaign import command, runner
-from sparsenlp.studies.campaign.command import main
 from sparsenlp.studies.campaign.jobs import Settings, attempt
 from sparsenlp.studies.isolation import Outcome
 
@@ -39,10 +39,11 @@ def test_runs_in_processes_survive_a_bad_file_and_are_reported(folder, capsys):
     bad, good = (runs(folder)[name, "sparsenlp"] for name in ("BAD", "EQUAL"))
     assert bad["status"] == "crashed"
     assert "BAD.SIF" in bad["failure"]
+    assert f"BAD, sparsenlp: crashed, {bad['failure']}" in capsys.readouterr().err
     assert good["objective"] == pytest.approx(0.5)
     assert good["stats"]["method"] == "interior"
     assert "seconds" not in good["stats"]
-    assert main(["report", str(folder / "out.jsonl")]) == 0
+    assert main(["campaign", "report", str(folder / "out.jsonl")]) == 0
     assert "| `sparsenlp` | 1 | 0 | 1.00 |" in capsys.readouterr().out
 
 
@@ -95,6 +96,7 @@ def test_a_campaign_resumes_after_a_torn_line(folder, in_process):
         ("--solvers simplex", "unknown solver 'simplex'"),
         ("--solvers sparsenlp:tol", "expected NAME=VALUE"),
         ("--solvers sparsenlp:toll=1", "unknown option 'toll'"),
+        ("--solvers sparsenlp:time_limit=1", "set it with --time-limit"),
         ("--solvers lbfgsb:toll=1", "unknown option 'toll'"),
     ],
 )
@@ -104,6 +106,17 @@ def test_bad_input_is_named_and_changes_nothing(folder, in_process, capsys, argu
     assert run(folder, arguments) == 2
     assert cause in capsys.readouterr().err
     assert (folder / "out.jsonl").read_text() == before
+
+
+def test_a_campaign_resumes_after_a_torn_first_line(folder, in_process):
+    (folder / "out.jsonl").write_text('{"format": "sparsenlp-camp')
+    assert run(folder, "--names BOX") == 0
+    assert len(runs(folder)) == 1
+
+
+def test_a_folder_without_problems_leaves_no_file_to_refuse_the_next_command(tmp_path, in_process):
+    assert run(tmp_path) == 2
+    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("text", ["notes", "notes\n", '{"a": 1}\n'])

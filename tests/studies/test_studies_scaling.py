@@ -6,7 +6,6 @@ from sparsenlp import cli
 from sparsenlp.studies.campaign import solvers
 from sparsenlp.studies.isolation import Outcome
 from sparsenlp.studies.scaling import command, sweep
-from sparsenlp.studies.scaling.command import main
 from sparsenlp.studies.scaling.fits import curve
 from sparsenlp.studies.scaling.picture import draw
 from sparsenlp.studies.scaling.runs import Study, warm_up
@@ -26,6 +25,10 @@ GROUPS
  ND
 ENDATA
 """
+
+
+def main(arguments):
+    return cli.main(["scaling", *arguments])
 
 
 def run(solver="sparsenlp", size=2, **changes):
@@ -110,8 +113,7 @@ def test_a_sif_parameter_is_swept_and_redrawn(tmp_path, capsys, monkeypatch):
     ],
 )
 def test_bad_input_is_named_and_stores_nothing(arguments, cause, tmp_path, capsys):
-    with pytest.raises(SystemExit):
-        main([*arguments.split(), "--output", str(tmp_path / "out")])
+    assert main([*arguments.split(), "--output", str(tmp_path / "out")]) == 2
     assert cause in capsys.readouterr().err.splitlines()[-1]
     assert not list(tmp_path.iterdir())
 
@@ -134,3 +136,64 @@ def test_the_modules_of_a_clone_are_the_same_commands(name, capsys, monkeypatch)
     with pytest.raises(SystemExit):
         runpy.run_module(f"large_benchmarks.{name}", run_name="__main__")
     assert capsys.readouterr().out == expected
+
+
+@pytest.fixture
+def outcomes(tmp_path, monkeypatch):
+    """What the next runs return or raise, in a folder of their own."""
+    queue = []
+
+    def isolated(*_, **__):
+        if isinstance(outcome := queue.pop(0), BaseException):
+            raise outcome
+        return outcome
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sweep, "run_isolated", isolated)
+    monkeypatch.setattr(command, "draw", lambda *_: None)
+    return queue
+
+
+def study(sizes="2", output="out"):
+    return main(f"cubic2d --solvers sparsenlp --output {output} --sizes {sizes}".split())
+
+
+def test_ctrl_c_keeps_the_finished_runs(outcomes, capsys):
+    outcomes += [Outcome(run()), KeyboardInterrupt(), Outcome(run(size=3))]
+    assert study("2 3") == 130
+    assert "The same command resumes" in capsys.readouterr().err
+    assert study("2 3") == 0
+    assert not outcomes
+
+
+def test_a_run_that_lacked_memory_is_made_again(outcomes, capsys):
+    outcomes += [Outcome(failure="MemoryError: needs at least 2 GiB"), Outcome(run())]
+    assert study() == study() == 0
+    assert "size 2, sparsenlp: optimal" in capsys.readouterr().err
+
+
+def test_a_size_that_cannot_fit_ends_as_it_does_in_solve(outcomes, capsys):
+    assert study("10000000") == 1
+    assert "out of memory: solving cubic2d" in capsys.readouterr().err
+
+
+def test_bad_outputs_are_refused_before_any_run(outcomes, tmp_path, capsys):
+    (tmp_path / "README.md").write_text("notes")
+    (tmp_path / "taken.png").mkdir()
+    for output, cause in {"README": "not a study's", "taken": "taken.png", "a/": "a/study"}.items():
+        assert study(output=output) == 2
+        assert cause in capsys.readouterr().err
+    assert (tmp_path / "README.md").read_text() == "notes"
+
+
+def test_another_problem_s_results_are_not_redrawn(outcomes, capsys):
+    outcomes.append(Outcome(run()))
+    study()
+    assert main(["cubic3d", "--output", "out"]) == 2
+    assert "a study of 'cubic2d'" in capsys.readouterr().err
+
+
+def test_a_peer_s_refusal_names_its_spec(outcomes, capsys):
+    pytest.importorskip("pounce")
+    assert main(["cubic2d", "--sizes", "2", "--solvers", "pounce:toll=1"]) == 2
+    assert "solver 'pounce:toll=1'" in capsys.readouterr().err

@@ -2,8 +2,6 @@
 
 import argparse
 import math
-import signal
-import sys
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from importlib.util import find_spec
@@ -112,8 +110,8 @@ def _describe_report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--profiles", type=Path, metavar="PNG", help="draw profiles in this file")
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command, and return the exit status."""
+def run(arguments: Sequence[str]) -> None:
+    """Run a command. Errors and Ctrl-C are left to `sparsenlp.cli.main`."""
     parser = argparse.ArgumentParser(
         prog="sparsenlp campaign", description=__doc__, fromfile_prefix_chars="@"
     )
@@ -121,12 +119,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
     _describe_run(commands.add_parser("run", help="run or resume a campaign"))
     _describe_report(commands.add_parser("report", help="print a table, and draw profiles"))
     options = parser.parse_args(arguments)
-    try:
-        options.action(options)
-    except (ImportError, OSError, ValueError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        print("Interrupted. The same command resumes.", file=sys.stderr)
-        return 128 + signal.SIGINT
-    return 0
+    options.action(options)

@@ -14,21 +14,21 @@ class Journal:
     """A file of results, as read. A last line without its newline is torn, and is left out."""
 
     kind = "campaign"
+    run_keys = frozenset({"status", "solved", "false_success"})  # in every record of a run
 
     def __init__(self, path: Path) -> None:
         self._path = path
         content = path.read_bytes()
         self._whole_bytes = content.rfind(b"\n") + 1
         lines = content[: self._whole_bytes].splitlines()
-        records = [self._parse(line, number) for number, line in enumerate(lines, 1)]
-        header = self._header()
-        if not records or any(records[0].get(key) != value for key, value in header.items()):
+        first = self._parse(lines[0], 1) if lines else {}
+        if any(first.get(key) != value for key, value in self._header().items()):
             raise ValueError(f"{path} is not a {self.kind}'s file of version {VERSION}")
-        self.settings: Record = records[0]["settings"]
+        self.settings: Record = first["settings"]
         self.sizes: dict[str, Record] = {}
         self.runs: dict[tuple[str, str], Record] = {}
-        for record in records[1:]:
-            self._index(record)
+        for number, line in enumerate(lines[1:], 2):
+            self._index(self._parse(line, number))
 
     @classmethod
     def _header(cls) -> Record:
@@ -38,9 +38,9 @@ class Journal:
     def resume(cls, path: Path, settings: Any) -> Self:
         """Open a file to append to. It is created if need be, and must match the dataclass."""
         wanted = asdict(settings)
-        if not path.exists() or not path.stat().st_size:
-            first = {**cls._header(), "settings": wanted}
-            path.write_text(json.dumps(first) + "\n", encoding="utf-8")
+        first = json.dumps({**cls._header(), "settings": wanted}).encode() + b"\n"
+        if not path.exists() or first.startswith(path.read_bytes()):  # It may be torn too.
+            path.write_bytes(first)
         journal = cls(path)
         differences = [
             f"{name} is {journal.settings.get(name)!r} there and {value!r} here"
@@ -71,4 +71,6 @@ class Journal:
             record = None
         if not isinstance(record, dict) or ("problem" if number > 1 else "settings") not in record:
             raise ValueError(f"line {number} of {self._path} is not a {self.kind}'s record")
+        if "solver" in record and (absent := sorted(self.run_keys - record.keys())):
+            raise ValueError(f"line {number} of {self._path} lacks {', '.join(absent)}")
         return record

@@ -6,7 +6,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from sparsenlp.readers.names import harmless
+from sparsenlp.readers.names import harmless, printable
 from sparsenlp.readers.sif.source import stem_of
 from sparsenlp.studies.campaign.executors import Executor, Job
 from sparsenlp.studies.campaign.jobs import EVERY_PROBLEM, Settings, attempt, measure
@@ -23,6 +23,7 @@ def run_campaign(
     folder = Path(settings.folder)
     find_files(folder, [name for name in settings.parameters if name != EVERY_PROBLEM])
     paths = selection.candidates(folder)
+    _require_some(paths, folder)
     for spec in specs:
         try_solver(spec)
     journal = Journal.resume(output, settings)
@@ -35,8 +36,7 @@ def run_campaign(
                 sizes = outcome.value or {"failure": outcome.failure}
                 journal.append({"problem": _name(path), **sizes})
             paths = [path for path in paths if _admits(selection, journal, path, progress.console)]
-        if not paths:
-            raise ValueError(f"no SIF file in {folder} passes the filters")
+            _require_some(paths, folder)
         jobs = [
             (path, settings, spec)
             for path in paths
@@ -52,7 +52,15 @@ def run_campaign(
                 "failure": outcome.failure,
             }
             journal.append({"problem": _name(path), "solver": spec, **record})
+            if outcome.failure:
+                line = f"{_name(path)}, {spec}: {record['status']}, {printable(outcome.failure)}"
+                progress.console.out(line, highlight=False)
     print(f"{len(paths)} problems; {len(jobs)} new runs in {output}")
+
+
+def _require_some(paths: Sequence[Path], folder: Path) -> None:
+    if not paths:
+        raise ValueError(f"no SIF file in {folder} passes the filters")
 
 
 def _name(path: Path) -> str:

@@ -1,8 +1,8 @@
 """The solvers that a campaign can run, each named by a spec such as `ipopt:tol=1e-6`."""
 
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -83,7 +83,10 @@ def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:
     name, _, listed = spec.partition(":")
     if name not in SOLVERS:
         raise ValueError(f"unknown solver {name!r}: choose from {', '.join(SOLVERS)}")
-    return name, dict(map(parse_assignment, listed.split(","))) if listed else {}
+    options = dict(map(parse_assignment, listed.split(","))) if listed else {}
+    if options.keys() & {"time_limit", "max_wall_time"}:
+        raise ValueError("all solvers have the same time limit: set it with --time-limit")
+    return name, options
 
 
 def run_solver(spec: str, problem: Problem, seconds: float) -> Result | PeerResult:
@@ -101,7 +104,14 @@ def try_solver(spec: str) -> None:
         bounds=(1, None),
         hessian=lambda x, y, weight: 2 * weight * np.eye(2),
     )
-    try:
+    with blaming_spec(spec):
         run_solver(spec, problem, TRIAL_SECONDS)
+
+
+@contextmanager
+def blaming_spec(spec: str) -> Iterator[None]:
+    """Raise a solver's refusal, of whatever type, as a `ValueError` that names the spec."""
+    try:
+        yield
     except (ImportError, RuntimeError, TypeError, ValueError) as error:
         raise ValueError(f"solver {spec!r}: {error}") from error

@@ -7,13 +7,13 @@ not run at larger sizes.
 
 import argparse
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
 from sparsenlp.gallery.catalogue import suggestion
+from sparsenlp.result.atomic import check_writable
 from sparsenlp.studies import machine
 from sparsenlp.studies.campaign.solvers import parse_assignment
 from sparsenlp.studies.console import missing, positive
@@ -21,7 +21,7 @@ from sparsenlp.studies.scaling.gallery import DIMENSIONS
 from sparsenlp.studies.scaling.picture import draw
 from sparsenlp.studies.scaling.runs import Study, warm_up
 from sparsenlp.studies.scaling.sweep import Limits, SweepJournal, sweep
-from sparsenlp.studies.scaling.table import markdown
+from sparsenlp.studies.scaling.table import is_markdown_of_study, markdown
 
 THREAD_VARIABLES = ("MKL_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 PACKAGES = {"sparsenlp": "sparsenlp", "ipopt": "casadi", "pounce": "pounce"}  # by default solver
@@ -93,32 +93,43 @@ def _measure(options: argparse.Namespace, path: Path) -> None:
     for spec in options.solvers:
         warm_up(study, spec)
     path.parent.mkdir(parents=True, exist_ok=True)
+    for suffix in (".md", ".png"):
+        check_writable(path.with_suffix(suffix))
     sweep(SweepJournal.resume(path, study), study, options.solvers, options.sizes, limits)
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the study, and return the exit status."""
-    parser = _parser()
-    options = parser.parse_args(arguments)
+def _results_path(options: argparse.Namespace) -> Path:
     output = options.output or f"scaling-{Path(options.problem).stem}"
     path = Path(f"{output}.jsonl")
-    try:
-        if options.sizes:
-            _measure(options, path)
-        elif not path.exists():
-            raise ValueError(f"give --sizes: there is no {path} to redraw")
-        journal = SweepJournal(path)
-        study, records = Study(**journal.settings), list(journal.runs.values())
-        text = markdown(study, records, options.fit_from)
-        print(text, end="")
-        Path(f"{output}.md").write_text(text, encoding="utf-8")
-        if find_spec("matplotlib"):
-            draw(Path(study.problem).stem, records, options.fit_from, Path(f"{output}.png"))
-        else:
-            print(f"No plot, since {missing('matplotlib', 'plot')}.", file=sys.stderr)
-    except (ImportError, MemoryError, OSError, TypeError, ValueError) as error:
-        parser.exit(2, f"{parser.prog}: error: {error}\n")
-    except KeyboardInterrupt:
-        print("Interrupted. The same command resumes.", file=sys.stderr)
-        return 128 + signal.SIGINT
-    return 0
+    if path.name == ".jsonl":
+        raise ValueError(f"--output needs a name after the folder, such as {output}study")
+    tables = path.with_suffix(".md")
+    if tables.is_file() and not is_markdown_of_study(tables.read_bytes()):
+        raise ValueError(f"{tables} is not a study's table: move it, or give another --output")
+    return path
+
+
+def _report(options: argparse.Namespace, path: Path) -> None:
+    journal = SweepJournal(path)
+    study, records = Study(**journal.settings), list(journal.runs.values())
+    name = Path(study.problem).stem
+    if name.upper() != Path(options.problem).stem.upper():
+        raise ValueError(f"{path} holds a study of {study.problem!r}, not of {options.problem!r}")
+    text = markdown(study, records, options.fit_from)
+    path.with_suffix(".md").write_text(text, encoding="utf-8")
+    if find_spec("matplotlib"):
+        draw(name, records, options.fit_from, path.with_suffix(".png"))
+    else:
+        print(f"No plot, since {missing('matplotlib', 'plot')}.", file=sys.stderr)
+    print(text, end="")
+
+
+def run(arguments: Sequence[str]) -> None:
+    """Run the study. Errors and Ctrl-C are left to `sparsenlp.cli.main`."""
+    options = _parser().parse_args(arguments)
+    path = _results_path(options)
+    if options.sizes:
+        _measure(options, path)
+    elif not path.exists():
+        raise ValueError(f"give --sizes: there is no {path} to redraw")
+    _report(options, path)

@@ -6,7 +6,13 @@ from dataclasses import dataclass
 from sparsenlp import Problem, Result, read_sif
 from sparsenlp.gallery.catalogue import make_model
 from sparsenlp.studies.campaign.jobs import Record, scalars
-from sparsenlp.studies.campaign.solvers import SOLVERS, TRIAL_SECONDS, parse_spec, try_solver
+from sparsenlp.studies.campaign.solvers import (
+    SOLVERS,
+    TRIAL_SECONDS,
+    blaming_spec,
+    parse_spec,
+    try_solver,
+)
 from sparsenlp.studies.peers.ipopt import IPOPT_LINEAR_SOLVER, PeerResult
 from sparsenlp.studies.scaling.gallery import WARM_UP_SIZE, peer_options
 
@@ -33,7 +39,9 @@ def warm_up(study: Study, spec: str) -> None:
     if study.swept:
         try_solver(spec)  # No size is known to be both small and valid for a SIF file.
     else:
-        _solve(study, spec, study.load(WARM_UP_SIZE), WARM_UP_SIZE, TRIAL_SECONDS)
+        problem = study.load(WARM_UP_SIZE)
+        with blaming_spec(spec):
+            _solve(study, spec, problem, WARM_UP_SIZE, TRIAL_SECONDS)
 
 
 def timed_run(study: Study, spec: str, size: int, time_limit: float) -> Record:

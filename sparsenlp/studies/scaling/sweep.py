@@ -20,6 +20,7 @@ class SweepJournal(Journal):
     """A sweep's file of results. A later line for a size and solver replaces an earlier one."""
 
     kind = "sweep"
+    run_keys = frozenset({"size", "status", "success", "peak_bytes"})
 
 
 @dataclass(frozen=True)
@@ -34,16 +35,14 @@ class Limits:
 def sweep(
     journal: SweepJournal, study: Study, specs: Sequence[str], sizes: Sequence[int], limits: Limits
 ) -> None:
-    """Run the solvers at each size. A run that hit a shorter time limit is made again."""
+    """Run the solvers at each size."""
     active = list(dict.fromkeys(specs))
     for size in sorted(set(sizes)):
         label = f"size {size}"
         for spec in [spec for spec in active if size <= limits.largest.get(spec, size)]:
             record = journal.runs.get((label, spec))
             note = " (from the file)"
-            if record is None or (
-                record["status"] == "time_limit" and record["time_limit"] < limits.seconds
-            ):
+            if record is None or _deserves_retry(record, limits):
                 with Console(stderr=True, markup=False).status(Text(f"{label}, {spec}")):
                     record, note = _attempt(study, spec, size, limits), ""
                 journal.append({"problem": label, "solver": spec, "size": size, **record})
@@ -51,6 +50,13 @@ def sweep(
             print(f"{label}, {spec}: {record['status']}, {reason}{note}", file=sys.stderr)
             if record["status"] in EXHAUSTED:
                 active.remove(spec)
+
+
+def _deserves_retry(record: Record, limits: Limits) -> bool:
+    """Return whether a run had less time than now, or lacked memory, which may be free by now."""
+    if record["status"] == "time_limit":
+        return bool(record["time_limit"] < limits.seconds)
+    return str(record.get("failure")).startswith("MemoryError")
 
 
 def _attempt(study: Study, spec: str, size: int, limits: Limits) -> Record:

@@ -45,6 +45,11 @@ def markdown(study: Study, records: Sequence[Record], fit_from: int) -> str:
     return "\n\n".join(parts) + "\n"
 
 
+def is_markdown_of_study(content: bytes) -> bool:
+    """Return whether a file is empty or begins as `markdown` does, and so may be replaced."""
+    return not content or b"| Variables | Solver | Status |" in content.partition(b"\n")[0]
+
+
 def speed_up(run: Record, peer: Record | None) -> str:
     """Return the ratio of times, if the two runs reached the same objective."""
     if peer is None or not (run["success"] and peer["success"]):
