@@ -71,6 +71,21 @@ def test_a_step_cannot_gain_by_ignoring_the_state_equation(tune):
     assert plain.history["fun"][1] < 0 < guarded.history["fun"][1]
 
 
+def test_a_step_that_nears_curved_constraints_is_not_cut():
+    """Newton's step overshoots the root, and lowers the violation only from 0.88 to 0.75."""
+    problem = Problem(
+        lambda x: x[0] + x[1] ** 2,
+        [-1.2, 0],
+        gradient=lambda x: [1, 2 * x[1]],
+        constraints=lambda x: np.arctan(x[:1]),
+        jacobian=lambda x: [[1 / (1 + x[0] ** 2), 0]],
+        hessian=lambda x, y, weight: np.diag([-2 * y[0] * x[0] / (1 + x[0] ** 2) ** 2, 2 * weight]),
+    )
+    result = solve(problem, "interior")
+    assert result.history["kind"][1] == StepKind.FULL
+    assert result.success
+
+
 def test_dependent_rows_with_huge_flows_keep_small_multipliers():
     k, random = 8, np.random.default_rng(0)
     ones, identity = np.ones((1, k)), sparse.eye_array(k)

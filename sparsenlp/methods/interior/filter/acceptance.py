@@ -152,7 +152,7 @@ class AcceptanceTest:
 
         The error e of their linearisation is worth y.e in the objective, for Newton's new y.
         """
-        if trial.theta <= max((1 - length / 2) * self._start.theta, self._filter.theta_min):
+        if trial.theta <= max(self._start.theta, self._filter.theta_min):
             return False
         if trial.objective == self._start.objective:  # a system of equations has nothing to gain
             return False

@@ -71,8 +71,8 @@ class AcceptanceParameters:
     infeasibility_range: float = 1e4  # WB: theta_max and theta_min, beside max(1, theta_0)
     largest_rise: float = 1e5  # of phi in one step, beside max(10, |phi|). Off: inf
     largest_growth: float = 10.0  # of theta in one step, once above max(1, theta_0). Off: inf
-    # Above theta_min, a step that misses half of its predicted fall in theta may owe at most this
-    # share of its change in phi to the error of the linearised constraints. Off: inf.
+    # Above theta_min, a step that raises theta may owe at most this share of its change in phi to
+    # the error of the linearised constraints. Off: inf.
     linearization_share: float = 0.5
     # WB, section 3.2: after so many steps in a row that old entries shortened, the filter is
     # emptied and theta_max cut. Off: inf.
