@@ -10,6 +10,7 @@ from sparsenlp_kernels.solvers.null_space import NullSpace, Splitter
 from sparsenlp_kernels.solvers.projector import Projector
 from sparsenlp_kernels.solvers.square import SquareSolver
 from sparsenlp_kernels.sparse import matching
+from sparsenlp_kernels.system.memory import FactorTooLargeError
 from sparsenlp_kernels.system.stopwatch import Stopwatch
 
 every_solver = pytest.mark.parametrize("name", available_solvers())
@@ -38,6 +39,16 @@ def test_the_null_space_identities(name, choose, repeated, dense_entries, monkey
     assert Z.reduce(g) @ p == pytest.approx(g @ Z.lift(p))
     np.testing.assert_allclose(J @ Z.restoration(residual), -residual, atol=1e-9)
     np.testing.assert_allclose((g + J.T @ Z.multipliers(g))[partition.basic], 0, atol=1e-9)
+
+
+def test_a_lack_of_memory_in_the_search_for_dependent_rows_is_named(monkeypatch):
+    def fail(*arguments, **keywords):
+        raise RuntimeError("SUPERLU_MALLOC fails for buf in intCalloc()")
+
+    monkeypatch.setattr(matching, "DENSE_ENTRIES", 0)
+    monkeypatch.setattr(matching, "splu", fail)
+    with pytest.raises(FactorTooLargeError, match="SuperLU"):
+        matching.by_elimination(wide(repeated=4)[0], np.ones(50))
 
 
 @every_solver

@@ -5,13 +5,13 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from sparsenlp_kernels.arrays import EPSILON, Indices, Matrix, Vector, same_pattern, with_values
-from sparsenlp_kernels.backends.superlu_calls import DIAGONAL_PIVOTS, translated
 from sparsenlp_kernels.backends.superlu_ordering import minimum_degree_order
 from sparsenlp_kernels.factorizer import LinearAlgebraError, NotDefiniteError, SingularMatrixError
 from sparsenlp_kernels.sparse.assembly import Submatrix
 from sparsenlp_kernels.sparse.fill import ESTIMATED_FROM, estimated_fill
 from sparsenlp_kernels.system.memory import exhausted, require_memory
 from sparsenlp_kernels.system.stopwatch import Stopwatch
+from sparsenlp_kernels.system.superlu_calls import DIAGONAL_PIVOTS, translated
 
 STATIC_REGULARIZATION = 1e-10  # moves each diagonal entry away from zero; empirical
 # For a doubtful inertia: near sqrt(eps), where eps / delta equals delta.

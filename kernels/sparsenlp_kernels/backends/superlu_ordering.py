@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spilu
 
 from sparsenlp_kernels.arrays import Indices, Matrix, with_values
-from sparsenlp_kernels.backends.superlu_calls import DIAGONAL_PIVOTS, translated
+from sparsenlp_kernels.system.superlu_calls import DIAGONAL_PIVOTS, translated
 
 DENSE_ROW_FACTOR = 10  # a row is dense beyond this many times the root of the order, as in AMD
 

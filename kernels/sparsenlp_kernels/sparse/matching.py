@@ -18,6 +18,7 @@ from sparsenlp_kernels.arrays import (
 )
 from sparsenlp_kernels.factorizer import SingularMatrixError
 from sparsenlp_kernels.state import saved_record
+from sparsenlp_kernels.system.superlu_calls import DIAGONAL_PIVOTS, translated
 
 # All are empirical. Entries are relative to the largest in their row.
 NEGLIGIBLE = 1e-12  # an entry that no matching takes
@@ -133,8 +134,6 @@ def _independent_rows(J: Matrix) -> Indices:
     if np.square(np.bincount(J.indices), dtype=float).sum() > GRAM_ENTRIES:
         raise SingularMatrixError("the rows are dependent, and too dense to sort out")
     gram = sparse.csc_array(J @ J.T + GRAM_REGULARIZATION * sparse.eye_array(J.shape[0]))
-    try:
-        factor = splu(gram, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    except RuntimeError as error:
-        raise SingularMatrixError(f"SuperLU: {error}") from error
+    with translated(J.shape[0]):
+        factor = splu(gram, "MMD_AT_PLUS_A", **DIAGONAL_PIVOTS)
     return np.flatnonzero(factor.U.diagonal()[factor.perm_c] > GRAM_PIVOT)
