@@ -44,6 +44,20 @@ def test_a_run_that_is_broken_again_and_again_is_the_unbroken_one(name, path):
     assert (result.nfev, result.njev) == (unbroken.nfev, unbroken.njev)
 
 
+def test_a_resumed_run_keeps_an_entry_that_the_jacobian_has_lost(path):
+    """A zero of a dense Jacobian is not stored, and a smaller pattern would round otherwise."""
+
+    def stop(iterate):
+        if iterate.nit % 5 == 0:
+            raise StopIteration
+
+    unbroken, make = run("infeasible"), RUNS["infeasible"][0]
+    result = run("infeasible", checkpoint=path, callback=stop)
+    while result.status == "stopped":
+        result = solve(make(), start=path, checkpoint=path, callback=stop)
+    np.testing.assert_array_equal(result.history["fun"], unbroken.history["fun"])
+
+
 def test_a_large_run_keeps_its_choice_of_form(path):
     problem = gallery.make("contact2d", size=56)
     unbroken, result = solve(problem), solve(problem, checkpoint=path, max_iter=0)

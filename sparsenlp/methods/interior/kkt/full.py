@@ -6,7 +6,7 @@ from sparsenlp.methods.interior.kkt.mesh import MeshFinder
 from sparsenlp.methods.interior.kkt.parameters import KKTParameters
 from sparsenlp.methods.interior.kkt.protocol import KKTMatrix
 from sparsenlp.methods.protocol import factor_stats
-from sparsenlp_kernels.arrays import Indices, Matrix, Vector, same_pattern
+from sparsenlp_kernels.arrays import Indices, Matrix, Vector, row_indices, same_pattern
 from sparsenlp_kernels.factorizer import Inertia
 from sparsenlp_kernels.provider import FactorizerProvider
 from sparsenlp_kernels.solvers.refinement import TARGET_ERROR
@@ -78,6 +78,10 @@ class FullKKTSystem(Stateful):
         self._finder = self._finder if state["may_pair"] else None
         self._use_pairs(state["pairs"])
         super().restore(state)
+        if (analysed := state["solver"]["factorizer"]["analysed"]) is not None:
+            # H or J may lack entries that they once had, and another pattern gets another order.
+            self._assembler.pad(row_indices(analysed), analysed.indices)
+            self._padded = analysed
 
     def _use_pairs(self, pairs: Indices | None) -> None:
         self._pairs = pairs
