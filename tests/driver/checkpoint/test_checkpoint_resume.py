@@ -25,10 +25,9 @@ def assert_same_run(result, unbroken):
         np.testing.assert_allclose(result.history[name], column, rtol=1e-6, atol=1e-11)
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_a_run_that_is_broken_again_and_again_is_the_unbroken_one(name, path):
-    unbroken, make = run(name), RUNS[name][0]
-    stride = 1 + unbroken.nit // 25
+def run_in_pieces(name, path, stride):
+    """Stop and resume every `stride` iterations. Return the result and the number of pieces."""
+    make = RUNS[name][0]
 
     def stop(iterate):
         if iterate.nit % stride == 0:
@@ -37,6 +36,14 @@ def test_a_run_that_is_broken_again_and_again_is_the_unbroken_one(name, path):
     result, pieces = run(name, checkpoint=path, callback=stop), 1
     while result.status == "stopped":
         result, pieces = solve(make(), start=path, checkpoint=path, callback=stop), pieces + 1
+    return result, pieces
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_run_that_is_broken_again_and_again_is_the_unbroken_one(name, path):
+    unbroken = run(name)
+    stride = 1 + unbroken.nit // 25
+    result, pieces = run_in_pieces(name, path, stride)
     assert pieces > unbroken.nit // stride > 1
     assert_same_run(result, unbroken)
     assert result.stats["safeguards"] == unbroken.stats["safeguards"]
@@ -46,15 +53,8 @@ def test_a_run_that_is_broken_again_and_again_is_the_unbroken_one(name, path):
 
 def test_a_resumed_run_keeps_an_entry_that_the_jacobian_has_lost(path):
     """A zero of a dense Jacobian is not stored, and a smaller pattern would round otherwise."""
-
-    def stop(iterate):
-        if iterate.nit % 5 == 0:
-            raise StopIteration
-
-    unbroken, make = run("infeasible"), RUNS["infeasible"][0]
-    result = run("infeasible", checkpoint=path, callback=stop)
-    while result.status == "stopped":
-        result = solve(make(), start=path, checkpoint=path, callback=stop)
+    unbroken = run("infeasible")
+    result, _ = run_in_pieces("infeasible", path, stride=5)
     np.testing.assert_array_equal(result.history["fun"], unbroken.history["fun"])
 
 
